@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fusion.arrays import Bytes
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bytes
+from fusion.numerics.compiled import kernel
 
 _CRC24Q_POLYNOMIAL = 0x1864CFB
 

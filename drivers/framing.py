@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from drivers.checksums import as_array, crc24q, xor8
-from fusion.arrays import Bytes
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bytes
+from fusion.numerics.compiled import kernel
 
 
 class Found(IntEnum):

@@ -9,9 +9,9 @@ from collections import Counter
 from fastcrc import crc32
 
 from drivers.framing import Found, Framer
-from fusion.arrays import Bytes
 from fusion.augmentation.gbas.messages import HEADER_BYTES, is_intact
 from fusion.measurements import GbasBlock, Measurement
+from fusion.numerics.arrays import Bytes
 
 _SYNC = b"\xa7GBS"
 _STAMP = slice(len(_SYNC), len(_SYNC) + 8)

@@ -10,8 +10,8 @@ import numpy as np
 
 from drivers.checksums import as_array
 from drivers.framing import Found, Framer, Scan
-from fusion.arrays import Bytes
 from fusion.measurements import NO_STAMP, BaroSamples, Clock, ImuSamples, Measurement, Ticks
+from fusion.numerics.arrays import Bytes
 
 PROOF_BYTES = 1 << 15
 """How far into a stream a sensor's first frame is sought."""

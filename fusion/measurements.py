@@ -6,7 +6,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints, Records
+from fusion.numerics.arrays import Floats, Ints, Records
 
 SLIP = 1
 """Observation flag: lock may have been lost since this signal's previous epoch."""

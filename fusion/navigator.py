@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from msgspec import structs
 
-from fusion.arrays import Bytes, Ints, Records
 from fusion.augmentation.service import Context, Corrected, Rover
 from fusion.augmentation.switch import Switch
 from fusion.baro.buffer import BaroBuffer
 from fusion.earth.time import describe, to_ns
 from fusion.earth.vectors import ZERO
-from fusion.epoch_order import EpochOrder
 from fusion.errors import InputError
-from fusion.filter.layout import CLOCK
+from fusion.estimator.estimator import TICK_NS, Epoch, Inputs, Track
+from fusion.events import EventLog
 from fusion.flags.watch import FlagWatch
+from fusion.gnss.epoch_order import EpochOrder
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.geometry import rough_clock_m
 from fusion.gnss.least_squares import rough_position
@@ -33,7 +33,6 @@ from fusion.integrity.batch_monitor import BatchMonitor
 from fusion.integrity.feasibility import check_feasible
 from fusion.integrity.methods import choose_evaluator
 from fusion.integrity.snapshot import SnapshotMonitor
-from fusion.journal import Journal
 from fusion.measurements import (
     BaroSamples,
     Clock,
@@ -45,15 +44,16 @@ from fusion.measurements import (
     RfStatus,
     Weather,
 )
+from fusion.numerics.arrays import Bytes, Ints, Records
+from fusion.output.report import biases_status, integrity_report, systems_status, why_no_fix
 from fusion.rehearsal import rehearsal
-from fusion.report import biases_status, integrity_report, systems_status, why_no_fix
 from fusion.settings import BaroSettings, ImuSettings, Settings
 from fusion.solution import Event, Mode, Output, Severity
-from fusion.track import TICK_NS, Epoch, Inputs, Track
+from fusion.state.layout import CLOCK
 from fusion.tuning import resolve
 
 if TYPE_CHECKING:
-    from fusion.hindsight import Hindsight
+    from fusion.output.smoothing import Smoothing
 
 _LATE_PATIENCE_NS = to_ns(10.0)  # after this, it is the IMU's stamps that are doubted
 _NO_STOP = 2**62
@@ -67,14 +67,14 @@ class Navigator:
 
     def __init__(self, settings: Settings) -> None:
         self._tuning = tuning = resolve(settings)
-        self._journal = journal = Journal()
+        self._log = log = EventLog()
         self._front_end = FrontEnd(settings, tuning.profile)
         self._switch = self._open_switch()
         requested = [system for system in System if self._front_end.selection.requested[system]]
         check_feasible(tuning, self._front_end.model.support, requested)
         self._imu = ImuBuffer(settings.imu or ImuSettings(), tuning.profile)
-        self._baro = BaroBuffer(settings.baro or BaroSettings(), journal)
-        self._order = EpochOrder(journal)
+        self._baro = BaroBuffer(settings.baro or BaroSettings(), log)
+        self._order = EpochOrder(log)
         self._buffer_ns = to_ns(settings.filter.buffer_s)
         self._pending: deque[Epoch] = deque()
         self._ranges = np.zeros(0, RANGE_DTYPE)
@@ -84,9 +84,9 @@ class Navigator:
         self._mode: Mode | None = None
         self._track: Track | None = None
         self._follows_sync = bool(settings.imu and settings.imu.time_offset_sigma_s is None)
-        self._hindsight: Hindsight | None = None
+        self._smoothing: Smoothing | None = None
         flags = settings.flags
-        self.flags = FlagWatch(tuning, flags, journal) if flags and flags.enabled else None
+        self.flags = FlagWatch(tuning, flags, log) if flags and flags.enabled else None
         self._restart()
 
     def push(self, measurement: Measurement) -> list[Output]:
@@ -111,11 +111,11 @@ class Navigator:
                 self._front_end.set_ionosphere(measurement)
             case RfStatus() if self.flags:
                 self.flags.take_rf(measurement)
-        return self._journal.take()
+        return self._log.take()
 
-    def keep(self, hindsight: "Hindsight") -> None:
+    def keep(self, smoothing: "Smoothing") -> None:
         """Note all that smoothing needs. Call it before the first measurement."""
-        self._hindsight = hindsight
+        self._smoothing = smoothing
 
     def retime_imu(self, sigma_s: float, shift_s: float = 0.0) -> None:
         """Take the time sync's word on how good the IMU's stamps are, and how far it moved them.
@@ -132,20 +132,20 @@ class Navigator:
         """Forget everything, the broadcasts too: a simulator's next sky may be another."""
         settings = self._tuning.settings
         self._front_end = FrontEnd(settings, self._tuning.profile)
-        self._order = EpochOrder(self._journal)
+        self._order = EpochOrder(self._log)
         self._ranges, self._epoch_ns = self._ranges[:0], None
         self._jump(t_ns, jump_ns)
-        return self._journal.take()
+        return self._log.take()
 
     def finish(self) -> list[Output]:
         """Give what still waited for a later measurement."""
         for epoch in self._order.finish():
             self._queue(epoch)
-        return self._journal.take()
+        return self._log.take()
 
     def status(self) -> dict[str, Any]:
         """Give the mode, the counters, the use of each constellation and the sensor errors."""
-        counters = self._journal.counters + self._imu.drops
+        counters = self._log.counters + self._imu.drops
         counters["cycle_slips"] = self._front_end.smoother.slips
         ephemerides = self._front_end.ephemerides
         counters["ephemerides_refused"] = ephemerides.refused
@@ -157,13 +157,13 @@ class Navigator:
             "systems": systems_status(self._ranges, self._front_end.selection.requested),
             "corrections": self._switch.status() if self._switch else None,
             "biases": biases_status(self._track.estimate) if self._track else None,
-            "resets": {"count": counters["resets"], "last_size_m": self._journal.last_reset_m},
+            "resets": {"count": counters["resets"], "last_size_m": self._log.last_reset_m},
             "flags": self.flags.status() if self.flags else None,
         }
 
     def _open_switch(self) -> Switch | None:
         method = self._tuning.settings.corrections.method
-        context = Context(self._tuning, self._front_end, self._journal)
+        context = Context(self._tuning, self._front_end, self._log)
         return None if method == "none" else Switch(method, context)
 
     def _correct(self, raw: GnssEpoch, ranges: Records, t_ns: int) -> Corrected | None:
@@ -179,13 +179,13 @@ class Navigator:
         self._pending.clear()
         self._monitor: SnapshotMonitor
         if tuning.method == "batch":
-            self._monitor = BatchMonitor(self._front_end, tuning, self._journal)
+            self._monitor = BatchMonitor(self._front_end, tuning, self._log)
             return
         self._monitor = SnapshotMonitor(
             self._front_end,
             tuning.operation,
             tuning.profile.readmit_s,
-            self._journal,
+            self._log,
             choose_evaluator(tuning),
         )
 
@@ -200,12 +200,12 @@ class Navigator:
             self.flags.restart()
         self._switch = self._open_switch()
         self._imu.clear()
-        self._baro = BaroBuffer(self._tuning.settings.baro or BaroSettings(), self._journal)
+        self._baro = BaroBuffer(self._tuning.settings.baro or BaroSettings(), self._log)
         self._imu_is_live, self._late_since_ns = False, None
-        self._journal.counters["time_jumps"] += 1
+        self._log.counters["time_jumps"] += 1
         jump_s = jump_ns * 1e-9
         message = f"GNSS time jumped by {jump_s:+.1f} s to {describe(t_ns)}: starting afresh"
-        self._journal.tell(t_ns, "time_jump", Severity.WARNING, message, jump_s=jump_s)
+        self._log.tell(t_ns, "time_jump", Severity.WARNING, message, jump_s=jump_s)
 
     def _take_gnss(self, epoch: GnssEpoch) -> None:
         imu_ns = self._imu.newest_ns if self._imu_is_live else None
@@ -226,7 +226,7 @@ class Navigator:
 
         if self._front_end.smoother.doppler_is_false:
             message = "the Dopplers contradict the ranges and are not used; check their sign"
-            self._journal.warn_seldom(t_ns, "doppler_mismatch", message, every_s=300)
+            self._log.warn_seldom(t_ns, "doppler_mismatch", message, every_s=300)
 
         lead_ns = t_ns - self._imu.newest_ns if self._imu_is_live else 0
         if -lead_ns <= self._buffer_ns:
@@ -240,7 +240,7 @@ class Navigator:
                 f"a GNSS epoch came {-lead_ns * 1e-9:.2f} s after the IMU samples of its time and "
                 "was dropped; check the IMU's stamps, or raise filter.buffer_s"
             )
-            self._journal.warn_seldom(t_ns, "gnss_late", message)
+            self._log.warn_seldom(t_ns, "gnss_late", message)
             return
         observations = np.ascontiguousarray(raw.observations)
         service = self._correct(raw, ranges, t_ns)
@@ -317,19 +317,19 @@ class Navigator:
         llh = rough_position(epoch.ranges)
         fix = None if llh is None else self._monitor.solve(epoch.ranges, llh, ZERO, epoch.t_ns)
         if fix is None or not fix.result.solved:
-            self._journal.outputs.append(integrity_report(epoch.t_ns, epoch.ranges, fix))
+            self._log.outputs.append(integrity_report(epoch.t_ns, epoch.ranges, fix))
             return
         inputs = Inputs(
-            self._front_end, self._imu, self._baro, self._journal, self.flags, self._hindsight
+            self._front_end, self._imu, self._baro, self._log, self.flags, self._smoothing
         )
         self._track = Track(self._tuning, inputs, self._monitor, epoch, fix)
         self._drop_unsound_track()
 
     def _drop_unsound_track(self) -> Track | None:
         if self._track and not self._track.estimate.is_sound():
-            self._journal.counters["resets"] += 1
+            self._log.counters["resets"] += 1
             message = "the estimate has diverged and is dropped: waiting for a new fix"
-            self._journal.tell(self._track.estimate.t_ns, "diverged", Severity.WARNING, message)
+            self._log.tell(self._track.estimate.t_ns, "diverged", Severity.WARNING, message)
             self._track = self._mode = None
         return self._track
 
@@ -339,8 +339,8 @@ class Navigator:
 
     def _find_imu(self, t_ns: int) -> None:
         self._imu_is_live = True
-        if self._journal.counters["imu_losses"]:
-            self._journal.tell(t_ns, "imu_back", Severity.INFO, "the IMU is back and aligns again")
+        if self._log.counters["imu_losses"]:
+            self._log.tell(t_ns, "imu_back", Severity.INFO, "the IMU is back and aligns again")
 
     def _lose_imu(self, cause: str | None) -> None:
         """Go on without the IMU: each waiting epoch gives a row of its own."""
@@ -349,9 +349,9 @@ class Navigator:
             if self._track:
                 self._track.lose_imu()
             if cause:
-                self._journal.counters["imu_losses"] += 1
+                self._log.counters["imu_losses"] += 1
                 message = f"the IMU is lost, as {cause}: the solution is from GNSS alone"
-                self._journal.tell(self._imu.newest_ns, "imu_lost", Severity.WARNING, message)
+                self._log.tell(self._imu.newest_ns, "imu_lost", Severity.WARNING, message)
         while self._pending:
             epoch = self._pending.popleft()
             self._take_epoch(epoch)
@@ -367,10 +367,10 @@ class Navigator:
         if len(times_ns):
             solutions = track.solutions(times_ns, self._imu_is_live)
             self._published_ns = int(times_ns[-1])
-            if self._hindsight:
+            if self._smoothing:
                 samples = self._imu.window(int(times_ns[0]), self._published_ns)[1]
-                self._hindsight.note(solutions, samples if self._imu_is_live else None)
-            outputs, told = self._journal.outputs, len(self._journal.outputs)
+                self._smoothing.note(solutions, samples if self._imu_is_live else None)
+            outputs, told = self._log.outputs, len(self._log.outputs)
             self._note_modes(times_ns, solutions.rows["mode"])
             if self.flags:
                 self.flags.take_rows(solutions.rows, self._published_ns)
@@ -389,7 +389,7 @@ class Navigator:
                 severity = Severity.WARNING if mode is Mode.COASTING else Severity.INFO
                 word = mode.name.lower()
                 message = "GNSS is lost: coasting" if mode is Mode.COASTING else f"mode is {word}"
-                self._journal.tell(int(times_ns[row]), "mode", severity, message, mode=word)
+                self._log.tell(int(times_ns[row]), "mode", severity, message, mode=word)
 
 
 def warm_up(settings: Settings) -> None:

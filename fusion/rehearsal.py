@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fusion.arrays import Floats, Records
 from fusion.earth.time import NS_PER_S, WEEK_NS
 from fusion.earth.vectors import norm, take
 from fusion.earth.wgs84 import SEMI_MAJOR_M, gravity_mps2
@@ -20,6 +19,7 @@ from fusion.measurements import (
     ImuSamples,
     Measurement,
 )
+from fusion.numerics.arrays import Floats, Records
 from fusion.settings import (
     BaroSettings,
     FilterSettings,

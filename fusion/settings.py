@@ -8,8 +8,6 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct, field
 
-from fusion.augmentation.sbas.settings import SbasSettings
-
 Positive: TypeAlias = Annotated[float, Meta(gt=0, le=1e9)]
 NonNegative: TypeAlias = Annotated[float, Meta(ge=0, le=1e9)]
 Finite: TypeAlias = Annotated[float, Meta(ge=-1e9, le=1e9)]
@@ -255,6 +253,13 @@ class GbasSettings(Section, frozen=True, kw_only=True):
     max_gain: Positive = 4.0
     max_gain_pair: Positive = 6.0
     hold_s: NonNegative = 200.0
+
+
+class SbasSettings(Section, frozen=True, kw_only=True):
+    """``[corrections.sbas]``: which broadcast may be used."""
+
+    prn: Annotated[int, Meta(ge=120, le=158)] | None = None
+    test_mode: bool = False
 
 
 class CorrectionsSettings(Section, frozen=True, kw_only=True):

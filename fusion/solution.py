@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fusion.arrays import Records
+from fusion.numerics.arrays import Records
 
 
 class Mode(IntEnum):

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+from fusion.baro.height import BaroSupport
 from fusion.earth.vectors import ZERO, Vector
-from fusion.filter.motion import Dynamics
 from fusion.inertial.grades import GRADES, Grade
-from fusion.integrity.baro_height import BaroSupport
-from fusion.integrity.operations import Operation, resolve_operation
+from fusion.inertial.motion import Dynamics
+from fusion.operations import Operation, resolve_operation
 from fusion.profiles import Profile, overridden, resolve_profile
 from fusion.settings import ImuSettings, Settings
 

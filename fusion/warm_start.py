@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.earth.time import to_ns
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.least_squares import rough_position
@@ -17,6 +16,7 @@ from fusion.gnss.ranges import USED
 from fusion.gnss.signals import SPEED_OF_LIGHT_MPS, satellite_name
 from fusion.measurements import EPHEMERIS_DTYPE, Ephemerides, GnssEpoch, Measurement
 from fusion.navigator import Navigator
+from fusion.numerics.arrays import Records
 from fusion.settings import Settings
 from fusion.solution import Integrity, IntegrityReport, Output, Reason, Severity, Solutions
 
@@ -99,7 +99,7 @@ class WarmNavigator(Navigator):
         self._on_trial = {sat: records[records["sat"] == sat] for sat in used["sat"].tolist()}
         self._cached, self._trial_ns = self._cached[:0], t_ns
         message = f"starting from {len(used)} cached ephemerides; levels wait for the broadcast"
-        self._journal.tell(t_ns, "warm_start", Severity.INFO, message)
+        self._log.tell(t_ns, "warm_start", Severity.INFO, message)
 
     def _end_trial(self, doubt: str | None) -> None:
         for sat in self._on_trial:
@@ -110,10 +110,10 @@ class WarmNavigator(Navigator):
             self._imu.clear()
             self._imu_is_live = False
             message = f"the cached ephemerides are dropped, since {doubt}: starting afresh"
-            self._journal.tell(self._now_ns, "warm_start", Severity.WARNING, message)
+            self._log.tell(self._now_ns, "warm_start", Severity.WARNING, message)
         else:
             message = "the broadcast has confirmed and replaced the cached ephemerides"
-            self._journal.tell(self._now_ns, "warm_start", Severity.INFO, message)
+            self._log.tell(self._now_ns, "warm_start", Severity.INFO, message)
 
 
 def _apart_m(one: Records, other: Records, t_ns: int) -> float:

@@ -6,8 +6,8 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from drivers.files.traffic import read_traffic
-from fusion.advice.traffic import Traffic
 from fusion.errors import InputError
+from fusion.flags.advice.traffic import Traffic
 from fusion.settings import AdviceSettings, TrackPoint
 from hil.toml_config import ConfigFile
 

@@ -14,9 +14,9 @@ from drivers.files.table_layout import is_comment, match_header, plain_name, spl
 from drivers.files.table_rows import NO_INTEGER
 from drivers.files.weather import WeatherFiles
 from drivers.text import LineSplitter, decode
-from fusion.arrays import Floats, Ints
 from fusion.baro.standard_atmosphere import standard_pressure_pa
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats, Ints
 from hil.outputs.staged_file import TextFile
 from hil.plain_text import csv_text
 

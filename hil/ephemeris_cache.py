@@ -7,8 +7,8 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.measurements import EPHEMERIS_DTYPE
+from fusion.numerics.arrays import Records
 from hil.config import Rig
 from hil.outputs.messages import plain
 

@@ -11,10 +11,10 @@ from statistics import median_low
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fusion.arrays import Floats, Ints
 from fusion.earth.time import NS_PER_S, describe
 from fusion.errors import InputError
 from fusion.measurements import NO_STAMP, BaroSamples, Clock, GnssEpoch, ImuSamples, Measurement
+from fusion.numerics.arrays import Floats, Ints
 from hil.channel import Channel
 from hil.timebase import Samples, WeekReference, part
 

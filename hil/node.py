@@ -30,7 +30,7 @@ from hil.channel import Channel, open_channels
 from hil.config import CORRECTIONS, Rig
 from hil.corrections import header_warning, is_for_the_service, open_corrections
 from hil.interference import InterferenceWatch
-from hil.sinks import Follower, Published, Sink, SinkError, Status, UtcSink, hindsight_of
+from hil.sinks import Follower, Published, Sink, SinkError, Status, UtcSink, smoothing_of
 from hil.sync.host_clock import HostClock
 from hil.sync.sensor_sync import Method, SensorSync
 from hil.timebase import Samples, TimeBase
@@ -95,8 +95,8 @@ class Node:
         self._refused_ns: dict[str, int] = {}
         self._counted_ns: int | None = None
         self._counted: dict[str, tuple[int, int]] = {}
-        if hindsight := hindsight_of(sinks):
-            self._navigator.keep(hindsight)
+        if smoothing := smoothing_of(sinks):
+            self._navigator.keep(smoothing)
         for sink in sinks:
             if isinstance(sink, Follower):
                 sink.follow(rig.settings, self._navigator.status)

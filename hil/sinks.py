@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.errors import InputError
+from fusion.numerics.arrays import Records
 from fusion.settings import Settings
 from fusion.solution import SOLUTION_DTYPE, Event, IntegrityReport, Output, Solutions
 
 if TYPE_CHECKING:
-    from fusion.hindsight import Hindsight
+    from fusion.output.smoothing import Smoothing
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,9 +51,9 @@ class UtcSink(Protocol):
     def set_leap_seconds(self, gps_minus_utc_s: int) -> None: ...
 
 
-def hindsight_of(sinks: Iterable[Sink]) -> "Hindsight | None":
+def smoothing_of(sinks: Iterable[Sink]) -> "Smoothing | None":
     """Find the sink that smooths, and give where it wants the navigator to keep its run."""
-    return next(filter(None, (getattr(sink, "hindsight", None) for sink in sinks)), None)
+    return next(filter(None, (getattr(sink, "smoothing", None) for sink in sinks)), None)
 
 
 class Collector:

@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fusion.arrays import Bools, Ints
 from fusion.earth.time import NS_PER_S, WEEK_NS
 from fusion.errors import InputError
 from fusion.measurements import NO_STAMP, BaroSamples, Clock, GnssEpoch, ImuSamples, Measurement
+from fusion.numerics.arrays import Bools, Ints
 
 Samples: TypeAlias = ImuSamples | BaroSamples
 

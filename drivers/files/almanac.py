@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.text import LineSplitter, decode
-from fusion.arrays import Records
 from fusion.earth.time import WEEK_NS, WEEK_S, from_week
 from fusion.errors import InputError
 from fusion.gnss.signals import SYSTEM_STRIDE, System, satellite, satellite_name
 from fusion.measurements import EPHEMERIS_DTYPE, NavMessage
+from fusion.numerics.arrays import Records
 
 _ROLLOVER_NS = 1024 * WEEK_NS
 # How each line of a YUMA record starts, in lower case and with its letters and digits alone.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fusion.arrays import Bytes
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bytes
+from fusion.numerics.compiled import kernel
 
 NEWLINE, SPACE, PLUS, COMMA, MINUS, POINT, ZERO, NINE = b"\n +,-.09"
 _LOWER_CASE_BIT = 0x20

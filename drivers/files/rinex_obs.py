@@ -18,10 +18,10 @@ from drivers.files.rinex_header import (
 from drivers.files.rinex_obs_header import ObservationHeader, RowLayout
 from drivers.files.rinex_obs_rows import BROKEN, UNFINISHED, read_rows
 from drivers.text import decode
-from fusion.arrays import Bytes
 from fusion.earth.time import from_calendar, to_ns
 from fusion.errors import InputError
 from fusion.measurements import OBSERVATION_DTYPE, SLIP, GnssEpoch, Measurement, Station
+from fusion.numerics.arrays import Bytes
 
 _EPOCH = re.compile(
     rb"> (\d{4}(?: [ \d]\d){4}) ([ \d]\d\.\d{7})  ([016])([ \d]{2}\d)(?: [^\n]*)?\n"

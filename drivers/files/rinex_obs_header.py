@@ -12,7 +12,6 @@ from drivers.files.rinex_header import (
     label_of,
     read_leap_seconds,
 )
-from fusion.arrays import Floats, Ints
 from fusion.earth.time import NS_PER_S, utc_to_gps
 from fusion.earth.vectors import ZERO, Vector
 from fusion.earth.wgs84 import displaced, to_ecef, to_llh
@@ -26,6 +25,7 @@ from fusion.gnss.signals import (
     parse_satellite,
 )
 from fusion.measurements import Station
+from fusion.numerics.arrays import Floats, Ints
 
 BAND, ATTRIBUTE, CODE, CARRIER, DOPPLER, STRENGTH = range(6)
 ABSENT = -1

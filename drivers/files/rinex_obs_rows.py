@@ -21,10 +21,10 @@ from drivers.files.rinex_obs_header import (
     DOPPLER,
     STRENGTH,
 )
-from fusion.arrays import Bytes, Floats, Ints, Records
-from fusion.compiled import kernel
 from fusion.gnss.signals import SATELLITE_COUNT, SYSTEM_LETTERS, SYSTEM_STRIDE
 from fusion.measurements import HALF_CYCLE, SLIP
+from fusion.numerics.arrays import Bytes, Floats, Ints, Records
+from fusion.numerics.compiled import kernel
 
 COMPLETE, UNFINISHED, BROKEN = range(3)
 """An epoch has all its rows, has more to come, or has lost some or gained another's."""

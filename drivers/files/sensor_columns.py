@@ -7,8 +7,8 @@ import numpy as np
 from msgspec import Meta
 
 from drivers.files.stamps import TimeUnit
-from fusion.arrays import Floats
 from fusion.baro.standard_atmosphere import standard_pressure_pa
+from fusion.numerics.arrays import Floats
 from fusion.settings import Section
 
 Column: TypeAlias = Annotated[str, Meta(min_length=1)] | Annotated[int, Meta(ge=1, le=10_000)]

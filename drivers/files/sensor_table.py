@@ -12,9 +12,9 @@ from drivers.files.sensor_columns import TO_PA, BaroColumns, Column, ImuColumns,
 from drivers.files.stamps import likely_scale, read_stamps
 from drivers.files.table import Table, TableReader
 from drivers.files.table_layout import Key
-from fusion.arrays import Bools, Floats, Ints
 from fusion.errors import InputError
 from fusion.measurements import NO_STAMP, BaroSamples, Clock, ImuSamples, Measurement, Ticks
+from fusion.numerics.arrays import Bools, Floats, Ints
 
 _WEEK = "gps_week"
 _TO_SI = {"m/s2": 1.0, "g": 9.80665, "rad/s": 1.0, "deg/s": math.pi / 180}

@@ -10,7 +10,6 @@ import numpy as np
 from drivers.files.table import Table
 from drivers.files.table_layout import Key
 from drivers.files.table_rows import NO_INTEGER
-from fusion.arrays import Bools, Ints
 from fusion.earth.time import (
     GPS_EPOCH_UNIX_S,
     LEAP_UTC_NS,
@@ -20,6 +19,7 @@ from fusion.earth.time import (
     from_calendar,
     utc_to_gps,
 )
+from fusion.numerics.arrays import Bools, Ints
 
 TimeScale: TypeAlias = Literal["gps_tow", "gps", "unix", "iso"]
 TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns"]

@@ -16,8 +16,8 @@ from drivers.files.table_damage import CAUSES, describe, is_cut, is_wording
 from drivers.files.table_layout import Key, Layout, is_comment, split, split_data
 from drivers.files.table_search import MAX_DATA_LINES, LayoutSearch
 from drivers.text import LineSplitter, decode
-from fusion.arrays import Floats, Ints
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats, Ints
 
 _BLOCK_BYTES = 1 << 16
 _TAIL_BYTES = 2048

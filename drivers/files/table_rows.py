@@ -11,8 +11,8 @@ from drivers.files.decimals import (
     skip_blanks,
     to_float,
 )
-from fusion.arrays import Bytes, Floats, Ints
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bytes, Floats, Ints
+from fusion.numerics.compiled import kernel
 
 UNWANTED, NUMBER, NUMBER_OR_EMPTY, TEXT = range(4)
 """What a cell must hold."""

@@ -4,10 +4,10 @@ import numpy as np
 
 from drivers.files.stamps import read_stamps
 from drivers.files.table import Table, read_table
-from fusion.arrays import Bools, Floats, Ints
 from fusion.earth.geoid import undulation_m
 from fusion.earth.time import NS_PER_S
 from fusion.errors import InputError
+from fusion.numerics.arrays import Bools, Floats, Ints
 from fusion.settings import TrackPoint
 
 _LIMITS = {

@@ -18,10 +18,10 @@ from drivers.navdata.fields import (
     unpack,
 )
 from drivers.navdata.lnav import URA_M
-from fusion.arrays import Records
 from fusion.earth.time import from_week, to_ns
 from fusion.gnss.signals import GPS_MINUS_BEIDOU_S, is_beidou_geo
 from fusion.measurements import NavMessage
+from fusion.numerics.arrays import Records
 
 WORD_COUNT = 10
 SUBFRAME_BITS = 224

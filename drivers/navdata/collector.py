@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from drivers.navdata import beidou, fnav, glonass, inav, lnav
 from drivers.navdata.fields import Values, is_plausible, unpack
-from fusion.arrays import Records
 from fusion.earth.time import NS_PER_S
 from fusion.gnss.signals import SYSTEM_STRIDE, System, is_beidou_geo, system_of
 from fusion.measurements import Ephemerides, Klobuchar, LeapSeconds, Measurement
+from fusion.numerics.arrays import Records
 
 # Issues of data come round again within hours, so an old part may match a set it is no part of.
 _PART_LIFE_NS = 900 * NS_PER_S

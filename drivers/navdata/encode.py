@@ -5,11 +5,11 @@ from bisect import bisect_left
 from drivers.checksums import as_array, crc24q
 from drivers.navdata import inav, lnav
 from drivers.navdata.fields import SEMICIRCLE_RAD, Layout, Values
-from fusion.arrays import Record
 from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S
 from fusion.errors import InputError
 from fusion.gnss.signals import SYSTEM_STRIDE, satellite_name
 from fusion.measurements import EPHEMERIS_DTYPE, Klobuchar
+from fusion.numerics.arrays import Record
 
 _FLOATS = [name for name in EPHEMERIS_DTYPE.names or () if EPHEMERIS_DTYPE[name].kind == "f"]
 _FULL_CIRCLE_SCALE = 2**-31 * SEMICIRCLE_RAD

@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.earth.time import WEEK_NS, WEEK_S, nearest_in_week, to_ns
 from fusion.measurements import EPHEMERIS_DTYPE
+from fusion.numerics.arrays import Records
 
 SEMICIRCLE_RAD = 3.1415926535898
 """Pi as the interface specifications round it."""

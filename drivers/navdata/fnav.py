@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from drivers.checksums import as_array, crc24q
 from drivers.navdata import inav
 from drivers.navdata.fields import SEMICIRCLE_RAD, Field, Layout, Values, signed
-from fusion.arrays import Records
 from fusion.measurements import NavMessage
+from fusion.numerics.arrays import Records
 
 PAGE_BITS = 238
 HEADER: Layout = {"page_type": Field(0, 6)}

@@ -9,9 +9,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from drivers.navdata.fields import NO_ACCURACY_M, Field, Layout, Values, signed, unpack
-from fusion.arrays import Records
 from fusion.earth.time import DAY_S, NS_PER_S, gps_to_utc, to_ns, utc_to_gps
 from fusion.measurements import EPHEMERIS_DTYPE, NavMessage
+from fusion.numerics.arrays import Records
 
 STRING_BITS = 85
 CHANNELS = range(-7, 7)

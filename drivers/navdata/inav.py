@@ -17,9 +17,9 @@ from drivers.navdata.fields import (
     signed,
     unpack,
 )
-from fusion.arrays import Records
 from fusion.earth.time import from_week
 from fusion.measurements import NavMessage
+from fusion.numerics.arrays import Records
 
 EVEN_BITS = 114
 ODD_BITS = 106

@@ -15,10 +15,10 @@ from drivers.navdata.fields import (
     full_week,
     signed,
 )
-from fusion.arrays import Records
 from fusion.earth.time import DAY_S, WEEK_S, from_week
 from fusion.gnss.signals import System, system_of
 from fusion.measurements import Klobuchar, NavMessage
+from fusion.numerics.arrays import Records
 
 WORD_COUNT = 10
 SUBFRAME_BITS = 240

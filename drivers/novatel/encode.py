@@ -7,7 +7,6 @@ from drivers.novatel import signals
 from drivers.novatel.frames import TIME_FINE_STEERING, TIME_OF_SATELLITE, Frame, join
 from drivers.novatel.logs import LAYOUTS, Fields, Log
 from drivers.novatel.ranges import SIGNAL_DTYPE
-from fusion.arrays import Record, Records
 from fusion.earth.time import NS_PER_S, WEEK_NS, leap_seconds, to_week
 from fusion.errors import InputError
 from fusion.gnss.signals import (
@@ -28,6 +27,7 @@ from fusion.measurements import (
     Measurement,
     NavMessage,
 )
+from fusion.numerics.arrays import Record, Records
 
 _PHASE_LOCK_LOOP = 4
 _FIRST_LOCK_NS = 1000 * NS_PER_S

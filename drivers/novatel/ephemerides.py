@@ -14,10 +14,10 @@ from drivers.navdata import beidou, fnav, glonass, inav, lnav
 from drivers.navdata.fields import NO_ACCURACY_M, Values, ephemeris_record, is_plausible, unpack
 from drivers.novatel.logs import Fields, Log
 from drivers.novatel.signals import CHANNELS, satellite_of
-from fusion.arrays import Records
 from fusion.earth.time import DAY_S, NS_PER_S, WEEK_NS, WEEK_S, from_week, nearest_in_week, to_ns
 from fusion.gnss.signals import GPS_MINUS_BEIDOU_S, System, is_beidou_geo
 from fusion.measurements import EPHEMERIS_DTYPE, NavMessage
+from fusion.numerics.arrays import Records
 
 NO_URA_M = 8192.0
 _QZSS_FIT_S = 7200.0

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.framing import Found, match_other_traffic
-from fusion.arrays import Bytes
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bytes
+from fusion.numerics.compiled import kernel
 
 LONG_SYNC, SHORT_SYNC = b"\xaa\x44\x12", b"\xaa\x44\x13"
 LONG_HEADER = struct.Struct("<3sBHBBH3xBHI8x")

@@ -10,10 +10,10 @@ from drivers.novatel.ephemerides import DECODERS
 from drivers.novatel.frames import Frame
 from drivers.novatel.logs import LAYOUTS, Fields, Log
 from drivers.novatel.signals import PRN_OFFSETS, PRNS, satellite_of
-from fusion.arrays import Records
 from fusion.earth.time import WEEK_NS
 from fusion.gnss.signals import System
 from fusion.measurements import EPHEMERIS_DTYPE, Ephemerides, Klobuchar, Measurement, SbasFrame
+from fusion.numerics.arrays import Records
 
 _SBAS_LOGS = (Log.RAWWAASFRAME, Log.RAWSBASFRAME, Log.RAWSBASFRAME2)
 _SBAS_L1 = 1

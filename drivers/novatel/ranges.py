@@ -23,11 +23,11 @@ from drivers.novatel.signals import (
     SYSTEM_IDS,
     SYSTEM_SHIFT,
 )
-from fusion.arrays import Bytes, Ints, Record, Records
-from fusion.compiled import kernel
 from fusion.earth.time import WEEK_NS
 from fusion.gnss.signals import SATELLITE_COUNT, SPEED_OF_LIGHT_MPS, SYSTEM_STRIDE, System
 from fusion.measurements import HALF_CYCLE, OBSERVATION_DTYPE, SLIP, GnssEpoch
+from fusion.numerics.arrays import Bytes, Ints, Record, Records
+from fusion.numerics.compiled import kernel
 
 LOGS = (Log.RANGE, Log.RANGECMP, *PACKED_RANGES)
 SIGNAL_DTYPE = np.dtype(

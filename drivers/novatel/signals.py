@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
 from fusion.gnss.signals import BAND_HZ, System, glonass_carrier_hz, satellite
+from fusion.numerics.arrays import Floats, Ints
 
 SYSTEMS = (
     System.GPS, System.GLONASS, System.SBAS, System.GALILEO, System.BEIDOU, System.QZSS,

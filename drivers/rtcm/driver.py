@@ -9,10 +9,10 @@ from drivers.framing import Framer
 from drivers.rtcm import ephemerides, msm
 from drivers.rtcm.frames import CRC_BYTES, HEADER_BYTES, is_msm, message_number, scan_rtcm3
 from drivers.rtcm.week import DAY_NS, StreamClock
-from fusion.arrays import Records
 from fusion.earth.time import NS_PER_S, utc_to_gps
 from fusion.gnss.signals import System
 from fusion.measurements import Ephemerides, GnssEpoch, LeapSeconds, Measurement, Station
+from fusion.numerics.arrays import Records
 
 MAX_HELD_FRAMES = 20_000
 _STATIONS, _SYSTEM_PARAMETERS = (1005, 1006), 1013

@@ -20,10 +20,10 @@ from drivers.rtcm.week import (
     StreamClock,
     nearest_in_day,
 )
-from fusion.arrays import Records
 from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S, from_calendar, from_week
 from fusion.gnss.signals import GPS_MINUS_BEIDOU_S, System, satellite
 from fusion.measurements import EPHEMERIS_DTYPE, NavMessage
+from fusion.numerics.arrays import Records
 
 GLONASS = 1020
 _SYSTEMS = {

@@ -4,8 +4,8 @@ import re
 
 from drivers.checksums import as_array, crc24q
 from drivers.framing import Found, match_other_traffic
-from fusion.arrays import Bytes
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bytes
+from fusion.numerics.compiled import kernel
 
 HEADER_BYTES = CRC_BYTES = 3
 _START = 0xD3

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.checksums import as_array
-from fusion.arrays import Floats, Ints, Records
 from fusion.gnss.signals import (
     BAND_HZ,
     SATELLITE_COUNT,
@@ -16,6 +15,7 @@ from fusion.gnss.signals import (
     satellite,
 )
 from fusion.measurements import HALF_CYCLE, OBSERVATION_DTYPE, SLIP
+from fusion.numerics.arrays import Floats, Ints, Records
 
 HEADER_BYTES = 22
 MAX_MESSAGES_AN_EPOCH = 100

@@ -10,7 +10,6 @@ from drivers.navdata import encode, inav
 from drivers.ublox import rawx
 from drivers.ublox.frames import SYNC, Message
 from drivers.ublox.signals import ATTRIBUTES, BANDS, GNSS_IDS, SATELLITES, SIGNAL_ID_COUNT
-from fusion.arrays import Ints, Record, Records
 from fusion.earth.time import leap_seconds, to_week
 from fusion.errors import InputError
 from fusion.gnss.signals import (
@@ -31,6 +30,7 @@ from fusion.measurements import (
     Measurement,
     NavMessage,
 )
+from fusion.numerics.arrays import Ints, Record, Records
 
 _LONGEST_LOCK_MS = 64_500
 _SFRBX_HEADER = struct.Struct("<BBBxBxBx")

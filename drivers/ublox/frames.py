@@ -6,8 +6,8 @@ import numpy as np
 
 from drivers.checksums import fletcher8
 from drivers.framing import Found, match_other_traffic
-from fusion.arrays import Bytes
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bytes
+from fusion.numerics.compiled import kernel
 
 SYNC = b"\xb5\x62"
 HEADER_BYTES = 6

@@ -6,8 +6,6 @@ from collections import Counter
 import numpy as np
 
 from drivers.ublox.signals import ATTRIBUTES, BANDS, SIGNAL_ID_COUNT, satellite_of
-from fusion.arrays import Record, Records
-from fusion.compiled import kernel
 from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S, from_week
 from fusion.gnss.signals import (
     BAND_HZ,
@@ -17,6 +15,8 @@ from fusion.gnss.signals import (
     glonass_carrier_hz,
 )
 from fusion.measurements import HALF_CYCLE, OBSERVATION_DTYPE, SLIP, GnssEpoch
+from fusion.numerics.arrays import Record, Records
+from fusion.numerics.compiled import kernel
 
 HEADER = struct.Struct("<dHbBBB2x")
 """Time of week, week, leap seconds, signal count, status, version."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fusion.arrays import Ints
-from fusion.compiled import kernel
 from fusion.gnss.signals import System, satellite
+from fusion.numerics.arrays import Ints
+from fusion.numerics.compiled import kernel
 
 GNSS_IDS = {
     System.GPS: 0,

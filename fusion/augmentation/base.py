@@ -3,7 +3,6 @@
 from collections import deque
 from dataclasses import dataclass, replace
 
-from fusion.arrays import Records
 from fusion.augmentation.base_position import BasePosition
 from fusion.augmentation.service import Context
 from fusion.earth.time import to_ns
@@ -11,6 +10,7 @@ from fusion.earth.vectors import ZERO, Vector
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.ranges import locate_satellites
 from fusion.measurements import BaseEpoch, GnssEpoch, Klobuchar, Measurement, Station
+from fusion.numerics.arrays import Records
 from fusion.profiles import PROFILES
 from fusion.settings import Settings
 

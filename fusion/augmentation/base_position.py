@@ -6,13 +6,13 @@ from fusion.augmentation.service import Context
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import ZERO, Vector, norm
 from fusion.earth.wgs84 import offset_n_m, to_llh
+from fusion.events import EventLog
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.least_squares import rough_position
 from fusion.integrity.araim import evaluate
-from fusion.integrity.operations import OPERATIONS
 from fusion.integrity.snapshot import SnapshotMonitor
-from fusion.journal import Journal
 from fusion.measurements import GnssEpoch, Klobuchar
+from fusion.operations import OPERATIONS
 from fusion.profiles import PROFILES
 from fusion.settings import Settings
 from fusion.solution import Severity
@@ -33,7 +33,7 @@ class BasePosition:
         self.waiting = f"the base's position, from its stream or from {key}"
         self.distance_m = math.nan
         """From the base's own fix."""
-        self._key, self._tolerance_m, self._journal = key, tolerance_m, context.journal
+        self._key, self._tolerance_m, self._log = key, tolerance_m, context.log
         self._front_end = FrontEnd(Settings(), PROFILES["static"], context.front_end.ephemerides)
         self._stated_e: Vector | None = None
         self._due_ns, self._has_passed, self._refused = 0, False, False
@@ -62,7 +62,7 @@ class BasePosition:
         guess_llh = self.llh or rough_position(ranges)
         if guess_llh is None:
             return
-        monitor = SnapshotMonitor(self._front_end, OPERATIONS["lnav"], 0.0, Journal(), evaluate)
+        monitor = SnapshotMonitor(self._front_end, OPERATIONS["lnav"], 0.0, EventLog(), evaluate)
         fix = monitor.solve(ranges, guess_llh, ZERO, t_ns)
         if not fix.consistent:
             return
@@ -92,4 +92,4 @@ class BasePosition:
             f"fix; give that of its antenna in {self._key}"
         )
         severity = Severity.WARNING if self._has_passed else Severity.ERROR
-        self._journal.tell(t_ns, "base_position", severity, message, distance_m=self.distance_m)
+        self._log.tell(t_ns, "base_position", severity, message, distance_m=self.distance_m)

@@ -5,23 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Record, Records
 from fusion.augmentation.base import Base
 from fusion.augmentation.other_bands import NEAR_M, CodeOffsets, blend
 from fusion.augmentation.service import Context, Corrected, Rover, waiting_for
-from fusion.compiled import kernel
 from fusion.earth.time import describe
 from fusion.earth.vectors import norm
 from fusion.earth.wgs84 import offset_n_m
+from fusion.events import EventLog
 from fusion.gnss.atmosphere import ionosphere_obliquity, troposphere_mapping
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import SATELLITE_COUNT, SYSTEM_STRIDE, System
 from fusion.integrity.araim import evaluate
 from fusion.integrity.snapshot import SnapshotMonitor
-from fusion.journal import Journal
 from fusion.measurements import Measurement
+from fusion.numerics.arrays import Floats, Record, Records
+from fusion.numerics.compiled import kernel
+from fusion.numerics.statistics import median
 from fusion.solution import Corrections, ServiceReport
-from fusion.statistics import median
 
 FEWEST_SATELLITES = 4
 
@@ -57,7 +57,7 @@ class Dgnss:
         self._settings, self._operation = tuning.settings.corrections, tuning.operation
         self._front_end = context.own_front_end("single")
         self._monitor = SnapshotMonitor(
-            self._front_end, tuning.operation, tuning.profile.readmit_s, Journal(), evaluate
+            self._front_end, tuning.operation, tuning.profile.readmit_s, EventLog(), evaluate
         )
         self._corrections_m, self._checked_m = np.full((2, SATELLITE_COUNT), np.nan)
         self._at_rover, self._at_base = CodeOffsets(), CodeOffsets()

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats, Records
-from fusion.compiled import kernel
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import L1_HZ, SYSTEM_STRIDE, System
 from fusion.measurements import GnssEpoch
-from fusion.statistics import median
+from fusion.numerics.arrays import Floats, Records
+from fusion.numerics.compiled import kernel
+from fusion.numerics.statistics import median
 
 NEAR_M = 20e3
 """Further from the base, the lower bands' larger ionosphere costs more than they give."""

@@ -4,15 +4,15 @@ import sys
 
 from msgspec.structs import replace
 
-from fusion.arrays import Records
 from fusion.augmentation.service import Context
 from fusion.augmentation.switch import open_service
 from fusion.earth.wgs84 import SEMI_MAJOR_M
+from fusion.events import EventLog
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.signals import L1_HZ, SPEED_OF_LIGHT_MPS
-from fusion.journal import Journal
 from fusion.measurements import BaseEpoch, GnssEpoch
 from fusion.navigator import Navigator
+from fusion.numerics.arrays import Records
 from fusion.rehearsal import rehearsal
 from fusion.settings import Settings
 from fusion.tuning import resolve
@@ -24,7 +24,7 @@ def warm_up(settings: Settings) -> None:
     if method == "none":
         return
     tuning = resolve(settings)
-    service = open_service(method, Context(tuning, FrontEnd(settings, tuning.profile), Journal()))
+    service = open_service(method, Context(tuning, FrontEnd(settings, tuning.profile), EventLog()))
     if compile_kernels := getattr(sys.modules[type(service).__module__], "warm_up", None):
         compile_kernels()
 

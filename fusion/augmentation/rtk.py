@@ -5,14 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusion.arrays import Ints, Record, Records
 from fusion.augmentation.base import Held
-from fusion.augmentation.carriers import CARRIER_DTYPE, Carriers, carrier_m2
 from fusion.augmentation.dgnss import FEWEST_SATELLITES, Dgnss
 from fusion.augmentation.service import Context, Corrected, Rover
-from fusion.compiled import kernel
-from fusion.filter.integers import nearest_integers
 from fusion.gnss.atmosphere import ionosphere_obliquity, troposphere_mapping
+from fusion.gnss.carriers import CARRIER_DTYPE, Carriers, carrier_m2
 from fusion.gnss.ranges import attribute_rank
 from fusion.gnss.signals import (
     L1_HZ,
@@ -23,6 +20,9 @@ from fusion.gnss.signals import (
     System,
 )
 from fusion.measurements import HALF_CYCLE, SLIP, Measurement
+from fusion.numerics.arrays import Ints, Record, Records
+from fusion.numerics.compiled import kernel
+from fusion.numerics.integers import nearest_integers
 from fusion.solution import Corrections
 
 # The first two that both receivers have are used. GLONASS gives its code alone: its channels'

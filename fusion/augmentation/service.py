@@ -5,13 +5,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fusion.arrays import Records
-from fusion.augmentation.carriers import Carriers
 from fusion.earth.vectors import Vector
+from fusion.events import EventLog
+from fusion.gnss.carriers import Carriers
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.ranges import RANGE_DTYPE
-from fusion.journal import Journal
 from fusion.measurements import GnssEpoch, Measurement
+from fusion.numerics.arrays import Records
 from fusion.solution import ServiceReport
 from fusion.tuning import Tuning
 
@@ -22,7 +22,7 @@ class Context:
 
     tuning: Tuning
     front_end: FrontEnd
-    journal: Journal
+    log: EventLog
 
     def own_front_end(self, ionosphere: str, smoothing_s: float | None = None) -> FrontEnd:
         """Give a front end with the node's ephemerides, but its own signals and smoothing."""

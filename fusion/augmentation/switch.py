@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.augmentation.service import Context, Corrected, Rover, Service
-from fusion.compiled import kernel
 from fusion.earth.time import to_ns
 from fusion.gnss.ranges import CORRECTED_GROUP, USED
 from fusion.measurements import Measurement
+from fusion.numerics.arrays import Records
+from fusion.numerics.compiled import kernel
 from fusion.solution import ServiceReport, Severity, Use
 
 _REPEAT_NS = to_ns(30.0)
@@ -43,7 +43,7 @@ class Switch:
     """Satellite by satellite, whatever the service cannot correct stays in use uncorrected."""
 
     def __init__(self, method: str, context: Context) -> None:
-        self._method, self._journal = method, context.journal
+        self._method, self._log = method, context.log
         self._service = open_service(method, context)
         self._report = ServiceReport(method, waiting="a first fix")
         self._told: tuple[int, str | None] = 0, None
@@ -56,7 +56,7 @@ class Switch:
         corrected = self._service.correct(rover)
         _substitute(ranges, corrected.ranges)
         before, self._report = self._report, replace(corrected.report, method=self._method)
-        self._journal.counters[f"epochs_{self._report.state}"] += 1
+        self._log.counters[f"epochs_{self._report.state}"] += 1
         self._tell(rover.t_ns, before, self._report)
         return corrected._replace(report=self._report)
 
@@ -78,16 +78,14 @@ class Switch:
                 return
             severity, message = Severity.INFO, f"{name} is waiting for {now.waiting}"
         elif now.state == "waiting":
-            self._journal.counters["correction_losses"] += 1
+            self._log.counters["correction_losses"] += 1
             severity, message = Severity.WARNING, f"{name} is lost{wait}: ranges are uncorrected"
         else:
             fell = now.waiting is not None and before.state != "waiting"
             severity = Severity.WARNING if fell else Severity.INFO
             message = f"{name} corrections are in use as {now.state}{wait}"
         self._told = t_ns, now.waiting
-        self._journal.tell(
-            t_ns, "corrections", severity, message, method=self._method, state=now.state
-        )
+        self._log.tell(t_ns, "corrections", severity, message, method=self._method, state=now.state)
 
 
 @kernel

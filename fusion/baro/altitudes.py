@@ -3,8 +3,8 @@
 import math
 
 from fusion.baro.standard_atmosphere import pressure_altitude_m, standard_pressure_pa
-from fusion.compiled import kernel
 from fusion.earth.wgs84 import gravity_mps2
+from fusion.numerics.compiled import kernel
 
 STANDARD_GRAVITY_MPS2 = 9.80665
 _RADIUS_M, _FLATTENING, _SPIN_OVER_GRAVITY = 6_378_137.0, 1 / 298.257223563, 3.44978650684e-3

@@ -3,7 +3,7 @@
 from collections import deque
 
 from fusion.earth.time import to_ns
-from fusion.journal import Journal
+from fusion.events import EventLog
 from fusion.measurements import BaroSamples, HeightField
 from fusion.settings import BaroSettings
 from fusion.solution import Severity
@@ -16,9 +16,9 @@ _FRESH_NS = to_ns(1.0)
 class BaroBuffer:
     """Holds plausible samples in rising time."""
 
-    def __init__(self, settings: BaroSettings, journal: Journal) -> None:
+    def __init__(self, settings: BaroSettings, log: EventLog) -> None:
         self.weather: HeightField | None = None
-        self._offset_ns, self._journal = to_ns(settings.time_offset_s), journal
+        self._offset_ns, self._log = to_ns(settings.time_offset_s), log
         self._samples: deque[tuple[int, float]] = deque(maxlen=_MOST_WAITING)
         self._implausible = 0
 
@@ -35,9 +35,9 @@ class BaroBuffer:
             self._implausible = -1
             while samples and samples[-1][0] > t_ns + _FRESH_NS:  # a wild stamp, or time went back
                 samples.pop()
-                self._journal.counters["baro_out_of_order"] += 1
+                self._log.counters["baro_out_of_order"] += 1
             if samples and t_ns <= samples[-1][0]:
-                self._journal.counters["baro_out_of_order"] += 1
+                self._log.counters["baro_out_of_order"] += 1
             else:
                 samples.append((t_ns, pressure_pa))
 
@@ -50,7 +50,7 @@ class BaroBuffer:
 
     def _refuse(self, t_ns: int, pressure_pa: float) -> None:
         """Count a bad value. If the stream starts with nothing else, its unit is wrong."""
-        self._journal.counters["baro_implausible"] += 1
+        self._log.counters["baro_implausible"] += 1
         if self._implausible >= 0 and pressure_pa > 0.0:
             self._implausible += 1
             if self._implausible == 50:
@@ -58,4 +58,4 @@ class BaroBuffer:
                     f"the barometer reads {pressure_pa:.6g} Pa, which no atmosphere has; "
                     "check baro.columns.pressure_unit"
                 )
-                self._journal.tell(t_ns, "baro_mismatch", Severity.ERROR, message)
+                self._log.tell(t_ns, "baro_mismatch", Severity.ERROR, message)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.baro.overbound import accuracy_sigma_m, overbound
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats
 
 BLOCKS = 5
 _FEWEST_ROWS = 50

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fusion.arrays import Floats, Ints
+from fusion.numerics.arrays import Floats, Ints
 
 
 class PressureLevels(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 
 M_PER_K = 287.05287 / 9.80665
 """Scale height per kelvin of virtual temperature."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtr
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 
 _CELLS = 4000
 _K_INTEGRITY, _K_95 = 5.33, 1.959964

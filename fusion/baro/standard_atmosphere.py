@@ -2,7 +2,7 @@
 
 import math
 
-from fusion.compiled import kernel
+from fusion.numerics.compiled import kernel
 
 _K_PER_M = 9.80665 / 287.05287  # standard gravity over the gas constant of air
 

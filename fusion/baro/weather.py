@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fusion.arrays import Floats, Ints
 from fusion.baro.altitudes import to_ellipsoidal_m, to_geopotential_m
 from fusion.baro.moist_air import M_PER_K
-from fusion.compiled import kernel
 from fusion.earth.geoid import undulation_m
+from fusion.numerics.arrays import Floats, Ints
+from fusion.numerics.compiled import kernel
 
 # How far the data is trusted; docs/barometer.md gives the reasons.
 HOLD_S = 1800.0

@@ -11,7 +11,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 
 _STEP_DEG = 0.25
 

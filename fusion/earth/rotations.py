@@ -2,9 +2,9 @@
 
 import math
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
 from fusion.earth.vectors import Vector, add_scaled, column, cross, dot, put_column, row, scaled
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
 
 
 @kernel

@@ -3,8 +3,8 @@
 import math
 from typing import TypeAlias
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
 
 Vector: TypeAlias = tuple[float, float, float]
 ZERO: Vector = (0.0, 0.0, 0.0)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
 from fusion.earth.rotations import rotate, unrotate
 from fusion.earth.vectors import Vector, add, sub
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
 
 SEMI_MAJOR_M = 6_378_137.0
 FLATTENING = 1.0 / 298.257223563

@@ -6,19 +6,26 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints
-from fusion.compiled import kernel
 from fusion.earth.rotations import turn_in_frame
 from fusion.earth.vectors import Vector, put, take
 from fusion.earth.wgs84 import displaced
-from fusion.filter.kalman import update
-from fusion.filter.layout import ATTITUDE, CORE, POSITION, TIME_OFFSET, VELOCITY
-from fusion.filter.motion import KINEMATIC, STRAPDOWN, Dynamics, advance, new_motion, restart_growth
 from fusion.filter.propagation import (
     propagate_covariance,
     propagate_cross,
     propagate_passive_states,
 )
+from fusion.inertial.motion import (
+    KINEMATIC,
+    STRAPDOWN,
+    Dynamics,
+    advance,
+    new_motion,
+    restart_growth,
+)
+from fusion.numerics.arrays import Bools, Floats, Ints
+from fusion.numerics.compiled import kernel
+from fusion.numerics.kalman import update
+from fusion.state.layout import ATTITUDE, CORE, POSITION, TIME_OFFSET, VELOCITY
 
 if TYPE_CHECKING:
     from fusion.filter.smoother import Smoother

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints, Records
-from fusion.compiled import kernel
 from fusion.filter.estimate import Estimate
-from fusion.filter.integers import Basis, Candidates, decorrelated, nearest_integers
-from fusion.filter.layout import MOTION
+from fusion.numerics.arrays import Floats, Ints, Records
+from fusion.numerics.compiled import kernel
+from fusion.numerics.integers import Basis, Candidates, decorrelated, nearest_integers
+from fusion.state.layout import MOTION
 
 _FAILURE_RATES = 1e-2, 1e-4, 1e-7  # of the search alone, before the margin is asked for
 _LEAST_MARGIN = 20.0  # of the second misfit over the best: odds of 22,000 to 1

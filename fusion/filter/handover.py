@@ -4,12 +4,21 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector, take
 from fusion.earth.wgs84 import displaced, offset_n_m
+from fusion.events import EventLog
+from fusion.filter.alignment import Aligner, Attitude
 from fusion.filter.estimate import Estimate, correct
-from fusion.filter.layout import (
+from fusion.filter.models import antenna_state
+from fusion.inertial.buffer import ImuBuffer
+from fusion.inertial.checks import ImuCheck
+from fusion.inertial.grades import INSTABILITY_TIME_S
+from fusion.inertial.motion import KINEMATIC, LEVELLED, STRAPDOWN
+from fusion.numerics.arrays import Floats
+from fusion.settings import ImuSettings
+from fusion.solution import Severity
+from fusion.state.layout import (
     ACCELERATION,
     ATTITUDE,
     GYRO_BIAS,
@@ -20,15 +29,6 @@ from fusion.filter.layout import (
     TIME_OFFSET,
     VELOCITY,
 )
-from fusion.filter.models import antenna_state
-from fusion.filter.motion import KINEMATIC, LEVELLED, STRAPDOWN
-from fusion.inertial.alignment import Aligner, Attitude
-from fusion.inertial.buffer import ImuBuffer
-from fusion.inertial.checks import ImuCheck
-from fusion.inertial.grades import INSTABILITY_TIME_S
-from fusion.journal import Journal
-from fusion.settings import ImuSettings
-from fusion.solution import Severity
 from fusion.tuning import Tuning
 
 _ATTEMPT_NS = to_ns(0.95)
@@ -67,10 +67,10 @@ class Handover:
         imu: ImuBuffer,
         tuning: Tuning,
         settings: ImuSettings,
-        journal: Journal,
+        log: EventLog,
     ) -> None:
         arm_b, grade, profile = tuning.imu_to_antenna_b, tuning.grade, tuning.profile
-        self._estimate, self._imu, self._arm_b, self._journal = estimate, imu, arm_b, journal
+        self._estimate, self._imu, self._arm_b, self._log = estimate, imu, arm_b, log
         given_s = settings.time_offset_sigma_s
         self._stamp_sigma_s, self._grade = STAMP_SIGMA_S if given_s is None else given_s, grade
         self._check = ImuCheck(settings.rate_hz, grade, profile)
@@ -146,7 +146,7 @@ class Handover:
         self._mismatches = self._mismatches + 1 if mismatch else 0
         if self._mismatches == _MISMATCHES:
             self.leave()
-            self._journal.tell(t_ns, "imu_mismatch", Severity.ERROR, f"alignment stops: {mismatch}")
+            self._log.tell(t_ns, "imu_mismatch", Severity.ERROR, f"alignment stops: {mismatch}")
         return mismatch is None
 
     def _note_fit(self, attitude: Attitude | None) -> None:
@@ -156,7 +156,7 @@ class Handover:
                 "the IMU's motion does not match the antenna's, so it cannot align; check "
                 "imu.time_offset_s, imu.columns.gyro_unit, imu.grade and gnss.lever_arm_m"
             )
-            self._journal.warn_seldom(self._estimate.t_ns, "alignment_misfit", message, 300)
+            self._log.warn_seldom(self._estimate.t_ns, "alignment_misfit", message, 300)
 
     def _enter_strapdown(self, attitude: Attitude) -> None:
         estimate, states = self._estimate, slice(ATTITUDE, INERTIAL)
@@ -176,7 +176,5 @@ class Handover:
 
         sigma_deg = math.degrees(estimate.sigma(ATTITUDE + 2, 1))
         message = f"the IMU is aligned, with heading to {sigma_deg:.1f} degrees"
-        self._journal.tell(
-            estimate.t_ns, "aligned", Severity.INFO, message, yaw_sigma_deg=sigma_deg
-        )
+        self._log.tell(estimate.t_ns, "aligned", Severity.INFO, message, yaw_sigma_deg=sigma_deg)
         self._aligner.clear()

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
 from fusion.earth.rotations import euler_jacobian, euler_rad, rotate
 from fusion.earth.vectors import (
     ZERO,
@@ -20,7 +18,10 @@ from fusion.earth.vectors import (
     unit,
 )
 from fusion.earth.wgs84 import displaced
-from fusion.filter.layout import (
+from fusion.inertial.motion import Motion
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
+from fusion.state.layout import (
     ACCELERATION,
     ATTITUDE,
     BARO_BIAS,
@@ -34,7 +35,6 @@ from fusion.filter.layout import (
     TIME_OFFSET,
     VELOCITY,
 )
-from fusion.filter.motion import Motion
 
 
 @kernel

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
-from fusion.filter.layout import (
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
+from fusion.state.layout import (
     ACCELERATION,
     ATTITUDE,
     CLOCK,

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 
 _STEPS_PER_SEGMENT = 64
 _RIDGE = 1e-12  # on the correlations: some states are exact functions of others

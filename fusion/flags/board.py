@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from fusion.earth.time import to_ns
+from fusion.events import EventLog
 from fusion.flags.causes import Cause, words
-from fusion.journal import Journal
 from fusion.solution import Severity
 
 Details: TypeAlias = dict[str, float | int | str]
@@ -36,8 +36,8 @@ class _Flag:
 class Board:
     """A flag rises at once and falls after a hold, which doubles with each early relapse."""
 
-    def __init__(self, hold_s: float, journal: Journal) -> None:
-        self._hold_ns, self._journal = to_ns(hold_s), journal
+    def __init__(self, hold_s: float, log: EventLog) -> None:
+        self._hold_ns, self._log = to_ns(hold_s), log
         self._flags: dict[int, _Flag] = {}
 
     def is_up(self, cause: int) -> bool:
@@ -88,4 +88,4 @@ class Board:
         heading = f"{name.replace('_', ' ')} {kind or ''}".strip()
         severity = Severity.WARNING if kind else Severity.INFO
         details = {"cause": name, **details}
-        self._journal.tell(t_ns, kind or "flag_cleared", severity, f"{heading}: {text}", **details)
+        self._log.tell(t_ns, kind or "flag_cleared", severity, f"{heading}: {text}", **details)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
-from fusion.compiled import kernel
 from fusion.earth.wgs84 import to_ecef
 from fusion.flags.causes import Cause
 from fusion.flags.loops import Loops, threshold_dbhz, tracking_load
 from fusion.flags.threats import doppler_hz, echo_is_tracked, free_space_loss_db
 from fusion.gnss.signals import SYSTEM_STRIDE
-from fusion.integrity.operations import Operation
+from fusion.numerics.arrays import Floats, Ints
+from fusion.numerics.compiled import kernel
+from fusion.operations import Operation
 from fusion.settings import FlagSettings
 
 CN0, INTERFERENCE, SCINTILLATION = int(Cause.CN0), int(Cause.INTERFERENCE), int(Cause.SCINTILLATION)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusion.advice.advice import Conflict
-from fusion.advice.advisor import Advisor
-from fusion.advice.manoeuvres import Situation
-from fusion.arrays import Floats, Record
 from fusion.earth.time import NS_PER_S
+from fusion.flags.advice.advice import Conflict
+from fusion.flags.advice.advisor import Advisor
+from fusion.flags.advice.manoeuvres import Situation
 from fusion.flags.board import Finding
 from fusion.flags.causes import Cause
 from fusion.flags.sky import Sky
+from fusion.numerics.arrays import Floats, Record
 from fusion.settings import Settings
 
 SEPARATION = int(Cause.SEPARATION)

@@ -7,9 +7,9 @@ aided by the carrier, so the motion does not stress it.
 import math
 from typing import NamedTuple
 
-from fusion.compiled import kernel
 from fusion.flags.threats import L1_WAVELENGTH_M
 from fusion.gnss.signals import L1_HZ
+from fusion.numerics.compiled import kernel
 
 _PLL_LIMIT_DEG = 15.0  # one sigma
 _SECOND_ORDER_BANDWIDTH = 0.53  # in Hz, for each rad/s of natural frequency

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Record
-from fusion.compiled import kernel
 from fusion.earth.vectors import ZERO, Vector, between, put, row, scaled, sub, take
 from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2
+from fusion.numerics.arrays import Floats, Record
+from fusion.numerics.compiled import kernel
 
 _LONGEST_STEP_S = 2.5  # rows further apart give no rates
 _SMOOTHING_S = 0.3

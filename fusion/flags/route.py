@@ -6,8 +6,6 @@ from typing import Protocol
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints, Records
-from fusion.compiled import kernel
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import dot, row
 from fusion.flags import checks, threats
@@ -15,7 +13,9 @@ from fusion.flags.causes import Cause, words
 from fusion.flags.checks import Limits, echo_causes, signal_causes
 from fusion.flags.path import antenna_axis_n, toward_n
 from fusion.flags.threats import cn0_dbhz, jammed_cn0_dbhz, received_dbw
-from fusion.integrity.operations import Operation
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.numerics.compiled import kernel
+from fusion.operations import Operation
 from fusion.settings import FlagSettings
 
 _FIGURES = ["hpl_m", "vpl_m", "emt_m", "sigma_accuracy_m"]

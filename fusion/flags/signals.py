@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints, Record, Records
-from fusion.compiled import kernel
 from fusion.earth.vectors import Vector, dot, put, row, take
 from fusion.flags.checks import (
     INTERFERENCE,
@@ -18,8 +16,10 @@ from fusion.flags.checks import (
 from fusion.flags.path import Motion, antenna_axis_n
 from fusion.flags.threats import antenna_gain_db, cn0_dbhz, jammed_cn0_dbhz
 from fusion.gnss.ranges import USED
+from fusion.numerics.arrays import Floats, Ints, Record, Records
+from fusion.numerics.compiled import kernel
+from fusion.numerics.statistics import median
 from fusion.solution import Use
-from fusion.statistics import median
 
 HISTORY_DTYPE = np.dtype(
     [

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from msgspec import structs
 
-from fusion.arrays import Floats, Ints, Records
 from fusion.earth.time import to_ns
 from fusion.flags import checks
 from fusion.flags.board import Finding
 from fusion.flags.signals import HISTORY_DTYPE
 from fusion.gnss.signals import SATELLITE_COUNT, satellite_name
 from fusion.integrity.snapshot import Fix
+from fusion.numerics.arrays import Floats, Ints, Records
 from fusion.prediction.airframe import Obscuration
 from fusion.prediction.levels import FIGURES, LevelPredictor
 from fusion.settings import FlagSettings, Settings

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
 from fusion.gnss.signals import L1_HZ, SPEED_OF_LIGHT_MPS
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
 
 L1_WAVELENGTH_M = SPEED_OF_LIGHT_MPS / L1_HZ
 CHIP_RATE_HZ = 1.023e6

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fusion.arrays import Record, Records
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.earth.vectors import scaled, take
 from fusion.earth.wgs84 import displaced
+from fusion.events import EventLog
 from fusion.flags import checks
 from fusion.flags.board import Board, Finding
 from fusion.flags.counsel import SEPARATION, Counsel
@@ -19,8 +19,8 @@ from fusion.flags.service import ServiceWatch
 from fusion.flags.signals import hear, judge_signals
 from fusion.flags.sky import Sky, names
 from fusion.integrity.snapshot import Fix
-from fusion.journal import Journal
 from fusion.measurements import Jamming, RfStatus
+from fusion.numerics.arrays import Record, Records
 from fusion.settings import FlagSettings
 from fusion.solution import SOLUTION_DTYPE, Integrity, Mode, Reason
 from fusion.tuning import Tuning
@@ -48,9 +48,9 @@ class FlagWatch:
     ``tests`` are called with each tested row. An augmentation appends its own.
     """
 
-    def __init__(self, tuning: Tuning, flags: FlagSettings, journal: Journal) -> None:
+    def __init__(self, tuning: Tuning, flags: FlagSettings, log: EventLog) -> None:
         self._tuning, self._flags, self._limits = tuning, flags, checks.resolve_limits(flags)
-        self._board = Board(flags.hold_s, journal)
+        self._board = Board(flags.hold_s, log)
         self._flies = tuning.settings.platform.profile in ("aircraft", "uav")
         self._banks_to_turn = tuning.settings.platform.profile == "aircraft"
         self._step_s = flags.look_ahead_s / _PATH_STEPS

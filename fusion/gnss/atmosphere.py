@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
 from fusion.earth.time import DAY_S
 from fusion.gnss.signals import SPEED_OF_LIGHT_MPS
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
 
 # Rows are latitudes 15, 30 ... 75 degrees. Columns are pressure (hPa), temperature (K), vapour
 # pressure (hPa), temperature lapse rate (K/m) and vapour lapse rate, all at sea level.

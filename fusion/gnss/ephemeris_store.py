@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bytes, Record, Records
 from fusion.earth.time import DAY_S, NS_PER_S, to_ns
 from fusion.gnss.orbits import signal_healthy
 from fusion.gnss.signals import SATELLITE_COUNT, SYSTEM_STRIDE, System
 from fusion.measurements import EPHEMERIS_DTYPE, NavMessage
+from fusion.numerics.arrays import Bytes, Record, Records
 from fusion.solution import Use
 
 _HOUR_S = 3600

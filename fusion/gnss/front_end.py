@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.earth.vectors import Vector
 from fusion.gnss.ephemeris_store import EphemerisStore
+from fusion.gnss.error_model import assign_variances, range_model
 from fusion.gnss.geometry import Sky, observe
 from fusion.gnss.ranges import RANGE_DTYPE, locate_satellites, select_ranges, selection
 from fusion.gnss.smoothing import Smoother
-from fusion.integrity.error_model import assign_variances, range_model
 from fusion.measurements import GnssEpoch, Klobuchar
+from fusion.numerics.arrays import Records
 from fusion.profiles import Profile
 from fusion.settings import Settings
 

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Records
-from fusion.compiled import kernel
 from fusion.earth.rotations import rotate, unrotate
 from fusion.earth.time import DAY_S, WEEK_NS
 from fusion.earth.vectors import Vector, add_scaled, dot, norm, put, scaled, sub, take
@@ -20,8 +18,10 @@ from fusion.gnss.atmosphere import (
 )
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import SPEED_OF_LIGHT_MPS
+from fusion.numerics.arrays import Floats, Records
+from fusion.numerics.compiled import kernel
+from fusion.numerics.statistics import median
 from fusion.solution import Use
-from fusion.statistics import median
 
 _BELOW_MASK = int(Use.BELOW_MASK)
 _UNCORRECTED = 2.0  # the broadcast model removes about half of the delay

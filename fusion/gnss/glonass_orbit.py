@@ -5,9 +5,9 @@ PZ-90 has been within centimetres of WGS 84 since 2014, and within half a metre 
 
 import math
 
-from fusion.arrays import Floats, Record
-from fusion.compiled import kernel
 from fusion.earth.vectors import Vector, add_scaled, dot, put, take
+from fusion.numerics.arrays import Floats, Record
+from fusion.numerics.compiled import kernel
 
 _GM_M3PS2 = 3.986004418e14
 _RADIUS_M = 6378136.0

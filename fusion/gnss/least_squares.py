@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats, Records
-from fusion.compiled import kernel
 from fusion.earth.vectors import ZERO, Vector, add_scaled, norm, scaled
 from fusion.earth.wgs84 import to_llh
-from fusion.filter.kalman import cholesky_solve, update
 from fusion.gnss.ranges import USED
+from fusion.numerics.arrays import Floats, Records
+from fusion.numerics.compiled import kernel
+from fusion.numerics.kalman import cholesky_solve, update
 
 _GOOD_FIT_M = 300.0  # Earth rotation, the atmosphere and the clock groups are left out
 _HEIGHTS_M = (-2e4, 1e6)

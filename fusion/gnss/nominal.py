@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S, from_week
 from fusion.errors import InputError
 from fusion.gnss import orbits
 from fusion.gnss.signals import System, satellite
 from fusion.measurements import EPHEMERIS_DTYPE, NavMessage
+from fusion.numerics.arrays import Records
 
 REFERENCE_NS = from_week(703, 344_063)
 """When each satellite is at its slot's argument of latitude."""

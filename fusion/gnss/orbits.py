@@ -5,8 +5,6 @@
 
 import math
 
-from fusion.arrays import Floats, Record
-from fusion.compiled import kernel
 from fusion.earth.time import NS_PER_S, WEEK_NS
 from fusion.gnss.glonass_orbit import integrate_orbit
 from fusion.gnss.signals import (
@@ -19,6 +17,8 @@ from fusion.gnss.signals import (
     System,
 )
 from fusion.measurements import NavMessage
+from fusion.numerics.arrays import Floats, Record
+from fusion.numerics.compiled import kernel
 
 # The broadcast elements are fitted with these values, so no better ones may replace them.
 GM_GPS_M3PS2 = 3.986005e14

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Bytes, Ints, Record, Records
-from fusion.compiled import kernel
 from fusion.gnss.orbits import group_delay_s, satellite_state, signal_healthy
 from fusion.gnss.signals import (
     L1_HZ,
@@ -18,6 +16,8 @@ from fusion.gnss.signals import (
     System,
 )
 from fusion.measurements import NavMessage
+from fusion.numerics.arrays import Bools, Bytes, Ints, Record, Records
+from fusion.numerics.compiled import kernel
 from fusion.solution import Use
 
 RANGE_DTYPE = np.dtype(

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Record, Records
-from fusion.compiled import kernel
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import SATELLITE_COUNT, SPEED_OF_LIGHT_MPS
 from fusion.measurements import HALF_CYCLE, SLIP
-from fusion.statistics import median
+from fusion.numerics.arrays import Record, Records
+from fusion.numerics.compiled import kernel
+from fusion.numerics.statistics import median
 
 ARC_DTYPE = np.dtype(
     [

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
-from fusion.compiled import kernel
 from fusion.earth.time import to_ns
 from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2
 from fusion.errors import InputError
 from fusion.measurements import ImuSamples
+from fusion.numerics.arrays import Floats, Ints
+from fusion.numerics.compiled import kernel
 from fusion.profiles import Profile
 from fusion.settings import ImuSettings
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
 from fusion.earth.vectors import Vector
 from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2
 from fusion.inertial.buffer import ACCEL, GYRO
 from fusion.inertial.grades import Grade
 from fusion.inertial.standstill import Summary, summarise
+from fusion.numerics.arrays import Floats, Ints
 from fusion.profiles import Profile
 
 _FORCE_RATIOS = (0.75, 1.3)

@@ -9,8 +9,6 @@ With ``C = mat_nb``, ``f`` specific force and ``w`` angular rate::
 
 import math
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
 from fusion.earth.vectors import (
     ZERO,
     Vector,
@@ -24,7 +22,9 @@ from fusion.earth.vectors import (
     take,
 )
 from fusion.earth.wgs84 import SEMI_MAJOR_M, STANDARD_GRAVITY_MPS2, earth_rate_n, transport_rate_n
-from fusion.filter.layout import (
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
+from fusion.state.layout import (
     ACCEL_BIAS,
     ACCEL_SCALE,
     ATTITUDE,

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
-from fusion.compiled import kernel
 from fusion.inertial.buffer import ACCEL, CLIPPED, GYRO
 from fusion.inertial.grades import Grade
+from fusion.numerics.arrays import Floats, Ints
+from fusion.numerics.compiled import kernel
 
 _IDLE_ACCEL_MPS2, _IDLE_GYRO_RADPS = 0.08, math.radians(0.3)  # an engine's tick-over
 

@@ -1,11 +1,11 @@
 """Strapdown navigation in the NED frame, from rates sampled at instants."""
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
 from fusion.earth.rotations import rotate, turn_in_body, turn_in_frame
 from fusion.earth.vectors import Vector, add, add_scaled, between, cross, put, scaled, take
 from fusion.earth.wgs84 import displaced, earth_rate_n, gravity_mps2, transport_rate_n
-from fusion.filter.layout import POSITION, VELOCITY
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
+from fusion.state.layout import POSITION, VELOCITY
 
 
 @kernel

@@ -10,13 +10,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats
-from fusion.compiled import kernel
 from fusion.integrity.araim import Problem, Result, accuracy_m, evaluate, position_covariance_m2
 from fusion.integrity.fault_modes import list_fault_modes
 from fusion.integrity.levels import VERTICAL, detect_and_bound
-from fusion.integrity.operations import Budget, Operation
 from fusion.integrity.separation import Fit, fit_rows, separate_from, solve_subsets
+from fusion.numerics.arrays import Bools, Floats
+from fusion.numerics.compiled import kernel
+from fusion.operations import Budget, Operation
 
 _HORIZONTAL_ACCURACY_M = 3.0  # one sigma, on each axis
 _ACCURACY_MARGIN_M = 0.01  # keeps the result inside the operation's limit

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats
-from fusion.compiled import kernel
 from fusion.integrity.fault_modes import list_fault_modes
 from fusion.integrity.levels import VERTICAL, Levels, detect_and_bound
-from fusion.integrity.operations import Budget
 from fusion.integrity.separation import Fit, Problem, fit_rows, misfits, solve_subsets
+from fusion.numerics.arrays import Bools, Floats
+from fusion.numerics.compiled import kernel
+from fusion.operations import Budget
 
 __all__ = ["Evaluator", "Problem", "Result", "evaluate", "exclusion_share", "find_exclusion"]
 

@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints
-from fusion.compiled import kernel
 from fusion.earth.vectors import Vector
-from fusion.filter.layout import ATTITUDE, MOTION, NAVIGATION, POSITION, TIME_OFFSET, VELOCITY
 from fusion.integrity.condense import condense
 from fusion.integrity.levels import Subsets
-from fusion.statistics import median
+from fusion.numerics.arrays import Bools, Floats, Ints
+from fusion.numerics.compiled import kernel
+from fusion.numerics.statistics import median
+from fusion.state.layout import ATTITUDE, MOTION, NAVIGATION, POSITION, TIME_OFFSET, VELOCITY
 
 FREE_CLOCK, VERTICAL_DELAY, SHARED = MOTION, MOTION + 1, MOTION + 2
 NO_CLOCK = -1

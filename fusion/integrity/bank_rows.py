@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Records
+from fusion.baro.height import BARO
+from fusion.filter.aids.gnss import MULTIPATH_TIME_S, SLOW_TIME_S
 from fusion.filter.estimate import Rows
-from fusion.filter.gnss_aid import MULTIPATH_TIME_S, SLOW_TIME_S
-from fusion.filter.layout import MOTION, POSITION
 from fusion.gnss.atmosphere import ionosphere_obliquity
+from fusion.gnss.error_model import IONOSPHERE_OWN_SHARE
 from fusion.gnss.ranges import CORRECTED_GROUP, USED
 from fusion.integrity.bank import NO_CLOCK, SHARED, VERTICAL_DELAY, Batch
-from fusion.integrity.baro_height import BARO
-from fusion.integrity.error_model import IONOSPHERE_OWN_SHARE
+from fusion.numerics.arrays import Floats, Records
+from fusion.state.layout import MOTION, POSITION
 
 _NEW_EPHEMERIS = 0.25  # of the slow variance
 _RATES = 0  # a clock of their own: no group has this number

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats
-from fusion.compiled import kernel
 from fusion.integrity.araim import Result, no_solution
 from fusion.integrity.batch_errors import Arcs, passing_covariances, weights
 from fusion.integrity.fault_modes import list_fault_modes
 from fusion.integrity.levels import VERTICAL, Subsets, detect_and_bound
-from fusion.integrity.operations import Budget
 from fusion.integrity.separation import Problem
+from fusion.numerics.arrays import Bools, Floats
+from fusion.numerics.compiled import kernel
+from fusion.operations import Budget
 
 _CARRIER_BIAS = 0.05  # over the code's nominal bias
 # Information, in 1/m². A past position needs no solution of its own, so it is given a little.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bools, Floats
+from fusion.numerics.compiled import kernel
 
 RAMP_MPS = 4.7e-4
 """How fast an orbit and clock error of 1 m drifts, one sigma."""

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints, Records
+from fusion.baro.height import BaroHeight
 from fusion.earth.vectors import Vector
 from fusion.errors import InputError
+from fusion.events import EventLog
 from fusion.gnss.front_end import FrontEnd
 from fusion.integrity.araim import MAX_EXCLUDED_ROWS, Problem, Result
-from fusion.integrity.baro_height import BaroHeight
 from fusion.integrity.batch import Batch, evaluate, misfit, prepare
 from fusion.integrity.batch_window import Window
-from fusion.integrity.operations import Budget
 from fusion.integrity.snapshot import Fix, SnapshotMonitor
-from fusion.journal import Journal
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.operations import Budget
 from fusion.settings import IntegritySettings
 from fusion.tuning import Tuning
 
@@ -33,11 +33,11 @@ def check_window(settings: IntegritySettings) -> None:
 class BatchMonitor(SnapshotMonitor):
     """An excluded satellite is out at every epoch, and returns when its whole arc agrees."""
 
-    def __init__(self, front_end: FrontEnd, tuning: Tuning, journal: Journal) -> None:
+    def __init__(self, front_end: FrontEnd, tuning: Tuning, log: EventLog) -> None:
         profile, settings = tuning.profile, tuning.settings.integrity
         span_s, spacing_s = settings.batch_span_s, settings.batch_spacing_s
         check_window(settings)
-        super().__init__(front_end, tuning.operation, profile.readmit_s, journal, self._on_window)
+        super().__init__(front_end, tuning.operation, profile.readmit_s, log, self._on_window)
         self._window = Window(front_end, span_s, spacing_s, profile.smoothing_s)
         self._local_prior = profile.local_fault_prior
         self._batch: Batch

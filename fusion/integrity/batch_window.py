@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints, Record, Records
-from fusion.compiled import kernel
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import ZERO, Vector
 from fusion.gnss.atmosphere import troposphere_mapping
+from fusion.gnss.error_model import TROPOSPHERE_SIGMA_M, URA, airborne_sigma_m
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.ranges import USED, issue_of, locate_satellites
 from fusion.gnss.signals import SYSTEM_STRIDE
 from fusion.integrity.batch_errors import RAMP_MPS, Arcs
-from fusion.integrity.error_model import TROPOSPHERE_SIGMA_M, URA, airborne_sigma_m
 from fusion.integrity.separation import Problem
+from fusion.numerics.arrays import Floats, Ints, Record, Records
+from fusion.numerics.compiled import kernel
 from fusion.solution import Use
 
 _KEPT_PER_SPACING = 10

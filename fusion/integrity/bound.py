@@ -8,13 +8,13 @@ have added since.
 import math
 from typing import NamedTuple
 
-from fusion.arrays import Floats, Record
-from fusion.compiled import kernel
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector
 from fusion.earth.wgs84 import offset_n_m
-from fusion.integrity.operations import Operation
 from fusion.integrity.snapshot import Fix
+from fusion.numerics.arrays import Floats, Record
+from fusion.numerics.compiled import kernel
+from fusion.operations import Operation
 from fusion.solution import Integrity, Reason
 
 LIFETIME_NS = to_ns(2.5)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.earth.time import to_ns
-from fusion.filter.layout import ATTITUDE, MOTION
 from fusion.integrity.bank import propagate
+from fusion.numerics.arrays import Floats
+from fusion.state.layout import ATTITUDE, MOTION
 
 _SPACING_NS = to_ns(10.0)
 _COASTS = 3

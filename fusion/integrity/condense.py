@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bools, Floats
+from fusion.numerics.compiled import kernel
 
 _SPENT = 1e-12  # of a column's squared length; dropping the rest can only lose information
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bools, Floats, Ints
+from fusion.numerics.compiled import kernel
 
 MAX_MODES = 2048
 """At most this many sets of events are examined, enough for every triple of 23. The rest count as

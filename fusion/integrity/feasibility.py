@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.errors import InputError
+from fusion.gnss.error_model import P_CONST, P_SAT
 from fusion.gnss.signals import System
-from fusion.integrity.error_model import P_CONST, P_SAT
 from fusion.integrity.fault_modes import MAX_MODES, list_fault_modes
 from fusion.integrity.inertial import MAX_FILTERS
+from fusion.numerics.arrays import Floats
 from fusion.tuning import Tuning
 
 _SATELLITES = 8

@@ -10,21 +10,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Records
+from fusion.baro.height import BARO
 from fusion.earth.time import to_ns
 from fusion.filter.estimate import Estimate, Rows, published_jump
-from fusion.filter.layout import ATTITUDE, GYRO_BIAS, INERTIAL, MOTION, NAVIGATION, TIME_OFFSET
 from fusion.filter.propagation import propagate_covariance
+from fusion.gnss.error_model import B_NOM, P_CONST, P_SAT, URA
 from fusion.gnss.signals import SYSTEM_STRIDE
 from fusion.integrity.bank import SHARED, VERTICAL_DELAY, Bank, propagate, subsets, worst_errors
 from fusion.integrity.bank_rows import BaroResidual, Processes, bank_rows
-from fusion.integrity.baro_height import BARO
 from fusion.integrity.bound import SIGMAS, Bound
 from fusion.integrity.coasting_check import CoastingCheck
-from fusion.integrity.error_model import B_NOM, P_CONST, P_SAT, URA
 from fusion.integrity.fault_modes import FaultModes, list_fault_modes
 from fusion.integrity.levels import Levels, Subsets, bound_as_separated, threshold_factors
+from fusion.numerics.arrays import Bools, Floats, Records
 from fusion.solution import Integrity, Reason
+from fusion.state.layout import ATTITUDE, GYRO_BIAS, INERTIAL, MOTION, NAVIGATION, TIME_OFFSET
 from fusion.tuning import Tuning
 
 MAX_FILTERS = 256

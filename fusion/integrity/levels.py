@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
-from fusion.integrity.operations import Budget
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
+from fusion.operations import Budget
 
 VERTICAL = 2
 TOLERANCE_M = 0.002

@@ -13,8 +13,6 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats
-from fusion.compiled import kernel
 from fusion.integrity.araim import (
     Problem,
     Result,
@@ -23,8 +21,10 @@ from fusion.integrity.araim import (
 )
 from fusion.integrity.fault_modes import list_fault_modes
 from fusion.integrity.levels import VERTICAL, Levels, Subsets, protection_level
-from fusion.integrity.operations import Budget
 from fusion.integrity.separation import chi_square, fit_rows, solve_subsets
+from fusion.numerics.arrays import Bools, Floats
+from fusion.numerics.compiled import kernel
+from fusion.operations import Budget
 
 
 def evaluate_raim(

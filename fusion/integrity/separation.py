@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints
-from fusion.compiled import kernel
 from fusion.integrity.levels import Subsets
+from fusion.numerics.arrays import Bools, Floats, Ints
+from fusion.numerics.compiled import kernel
 
 # Condition numbers. Beyond the first, round-off could pass for information, so there is no
 # solution. Beyond the second a subset is solved afresh, since a downdate loses digits.

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints, Records
-from fusion.compiled import kernel
+from fusion.baro.height import BARO, BaroHeight, source_name
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector, norm, take
 from fusion.earth.wgs84 import moved
+from fusion.events import EventLog
+from fusion.gnss.error_model import B_NOM, P_CONST, P_SAT
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import SYSTEM_STRIDE
 from fusion.integrity.araim import Evaluator, Problem, Result, exclusion_share, find_exclusion
-from fusion.integrity.baro_height import BARO, BaroHeight, source_name
-from fusion.integrity.error_model import B_NOM, P_CONST, P_SAT
-from fusion.integrity.operations import Operation
-from fusion.journal import Journal
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.numerics.compiled import kernel
+from fusion.operations import Operation
 from fusion.solution import Integrity, Reason, Severity, Use
 
 _LINEAR_M = 200.0  # further from the assumed position than this, the ranges are modelled afresh
@@ -63,10 +63,10 @@ class SnapshotMonitor:
         front_end: FrontEnd,
         operation: Operation,
         readmit_s: float,
-        journal: Journal,
+        log: EventLog,
         evaluator: Evaluator,
     ) -> None:
-        self._front_end, self._operation, self._journal = front_end, operation, journal
+        self._front_end, self._operation, self._log = front_end, operation, log
         self._evaluator = evaluator
         self._readmit_ns = to_ns(readmit_s)
         self._constellation_prior = front_end.model.support[:, P_CONST].copy()
@@ -167,7 +167,7 @@ class SnapshotMonitor:
                 del self._suspects[sat]
                 name = source_name(sat)
                 message = f"{name} agrees with the other measurements again and is readmitted"
-                self._journal.tell(t_ns, "readmission", Severity.INFO, message, source=name)
+                self._log.tell(t_ns, "readmission", Severity.INFO, message, source=name)
         for sat, suspect in list(self._suspects.items()):
             if suspect.seen_ns != t_ns:
                 suspect.failed_ns = t_ns
@@ -178,10 +178,10 @@ class SnapshotMonitor:
     def exclude(self, sat: int, test_ratio: float, t_ns: int) -> None:
         """Keep a source out from now on; another monitor may ask for that too."""
         self._suspects[sat] = _Suspect(t_ns, t_ns)
-        self._journal.counters["exclusions"] += 1
+        self._log.counters["exclusions"] += 1
         name = source_name(sat)
         message = f"{name} is excluded: it disagrees with the other measurements"
-        self._journal.tell(
+        self._log.tell(
             t_ns, "exclusion", Severity.WARNING, message, source=name, test_ratio=test_ratio
         )
 
@@ -200,9 +200,9 @@ class SnapshotMonitor:
     def _judge(self, problem: Problem, result: Result, t_ns: int) -> tuple[Integrity, Reason]:
         alerting = result.test_ratio > 1.0
         if alerting and not self._alerting:
-            self._journal.counters["alerts"] += 1
+            self._log.counters["alerts"] += 1
             message = "the ranges disagree and no exclusion cures it: do not rely on the position"
-            self._journal.tell(t_ns, "alert", Severity.WARNING, message)
+            self._log.tell(t_ns, "alert", Severity.WARNING, message)
         self._alerting = alerting
         if alerting:
             return Integrity.ALERT, Reason.FAULT_NOT_EXCLUDED

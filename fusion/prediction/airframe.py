@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats
 from fusion.settings import AirframeSettings
 
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints, Records
-from fusion.compiled import kernel
 from fusion.earth.time import to_ns
+from fusion.gnss.error_model import URA
 from fusion.gnss.signals import SYSTEM_STRIDE
 from fusion.integrity.batch import evaluate, prepare
 from fusion.integrity.batch_errors import RAMP_MPS, Arcs
 from fusion.integrity.batch_monitor import FAULT_S, check_window
-from fusion.integrity.error_model import URA
-from fusion.integrity.operations import Budget
 from fusion.integrity.separation import Problem
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.numerics.compiled import kernel
+from fusion.operations import Budget
 from fusion.prediction.levels import LevelPredictor
 from fusion.prediction.problems import Sources, pose
 from fusion.prediction.range_errors import MULTIPATH, place_in_table

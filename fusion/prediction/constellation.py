@@ -5,8 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints, Records
-from fusion.compiled import kernel
 from fusion.earth.rotations import rotate
 from fusion.earth.time import DAY_S, NS_PER_S
 from fusion.earth.vectors import norm, put, scaled, sub, take
@@ -16,6 +14,8 @@ from fusion.gnss.nominal import nominal_almanac
 from fusion.gnss.orbits import satellite_state, signal_healthy
 from fusion.gnss.signals import parse_satellite, satellite_name
 from fusion.measurements import NavMessage
+from fusion.numerics.arrays import Floats, Ints, Records
+from fusion.numerics.compiled import kernel
 
 STATE_VECTOR_REACH_NS = DAY_S * NS_PER_S
 """How far a GLONASS ephemeris is integrated. Orbital elements reach any date."""

@@ -10,10 +10,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion.arrays import Floats, Ints
-from fusion.compiled import kernel
 from fusion.earth.vectors import Vector, add_scaled, take
 from fusion.earth.wgs84 import to_ecef, to_llh
+from fusion.numerics.arrays import Floats, Ints
+from fusion.numerics.compiled import kernel
 
 BLOCK = 16
 """Cells along the side of a block, whose highest post lets a ray pass without a search."""

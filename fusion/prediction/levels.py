@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints, Records
-from fusion.compiled import kernel
+from fusion.gnss.error_model import P_CONST, range_model
 from fusion.integrity.adjustment import (
     Figures,
     does_better,
@@ -14,9 +13,10 @@ from fusion.integrity.adjustment import (
     room_to_adjust_m,
 )
 from fusion.integrity.araim import evaluate, exclusion_share
-from fusion.integrity.error_model import P_CONST, range_model
-from fusion.integrity.operations import OPERATIONS, Budget
 from fusion.integrity.raim import evaluate_raim
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.numerics.compiled import kernel
+from fusion.operations import OPERATIONS, Budget
 from fusion.prediction.problems import Sources, pose
 from fusion.prediction.range_errors import Assumptions, tabulate
 from fusion.settings import Settings

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints
-from fusion.compiled import kernel
+from fusion.gnss.error_model import B_NOM, P_SAT
 from fusion.gnss.ranges import BEIDOU_2_CLOCK
 from fusion.gnss.signals import SYSTEM_STRIDE
-from fusion.integrity.error_model import B_NOM, P_SAT
 from fusion.integrity.separation import Problem
+from fusion.numerics.arrays import Bools, Floats, Ints
+from fusion.numerics.compiled import kernel
 from fusion.prediction.range_errors import ACCURACY, INTEGRITY, place_in_table
 
 

@@ -7,9 +7,15 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints, Records
-from fusion.compiled import kernel
 from fusion.gnss.atmosphere import ionosphere_obliquity, troposphere_mapping
+from fusion.gnss.error_model import (
+    TROPOSPHERE_SIGMA_M,
+    URA,
+    URE,
+    RangeModel,
+    airborne_sigma_m,
+    assign_variances,
+)
 from fusion.gnss.ranges import BEIDOU_2_CLOCK, RANGE_DTYPE, USED, selection
 from fusion.gnss.signals import (
     BAND_HZ,
@@ -22,14 +28,8 @@ from fusion.gnss.signals import (
     is_beidou_geo,
     system_of,
 )
-from fusion.integrity.error_model import (
-    TROPOSPHERE_SIGMA_M,
-    URA,
-    URE,
-    RangeModel,
-    airborne_sigma_m,
-    assign_variances,
-)
+from fusion.numerics.arrays import Floats, Ints, Records
+from fusion.numerics.compiled import kernel
 from fusion.tuning import Tuning
 
 Assumptions: TypeAlias = Literal["node", "simonetti", "joerger"]

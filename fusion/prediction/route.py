@@ -8,9 +8,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
-from fusion.arrays import Floats, Ints
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.earth.wgs84 import ECCENTRICITY2, SEMI_MAJOR_M
+from fusion.numerics.arrays import Floats, Ints
 
 G_MPS2 = 9.80665
 FINE_STEP_S = 0.25

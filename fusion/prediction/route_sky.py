@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints, Records
 from fusion.earth.wgs84 import to_ecef
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
 from fusion.prediction.airframe import Obscuration
 from fusion.prediction.constellation import Constellation, lines_of_sight_n, look_angles
 from fusion.prediction.levels import LevelPredictor

@@ -3,9 +3,9 @@
 import numpy as np
 from msgspec.structs import replace
 
-from fusion.arrays import Bools, Floats, Ints
+from fusion.gnss.error_model import assign_variances, range_model
 from fusion.gnss.ranges import RANGE_DTYPE, USED
-from fusion.integrity.error_model import assign_variances, range_model
+from fusion.numerics.arrays import Bools, Floats, Ints
 from fusion.prediction.levels import LevelPredictor
 from fusion.prediction.range_errors import ACCURACY, INTEGRITY, MULTIPATH, NOISE
 

@@ -8,9 +8,9 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion.arrays import Floats, Ints
 from fusion.earth.geoid import undulation_m
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats, Ints
 from fusion.prediction import horizon
 from fusion.prediction.horizon import BLOCK, HIGHEST_ON_EARTH_M
 

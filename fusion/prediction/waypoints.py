@@ -8,8 +8,8 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import uniform_filter1d
 
-from fusion.arrays import Floats
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats
 from fusion.prediction.route import (
     FINE_STEP_S,
     G_MPS2,

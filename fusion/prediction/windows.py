@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints, Records
 from fusion.integrity.adjustment import limits_of
-from fusion.integrity.operations import Operation
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.operations import Operation
 from fusion.prediction.levels import FIGURES
 from fusion.prediction.route import Route
 from fusion.prediction.route_sky import RoutePredictor

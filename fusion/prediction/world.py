@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints, Records
+from fusion.numerics.arrays import Floats, Ints, Records
 from fusion.prediction.batch import batch_levels, window_ns
 from fusion.prediction.constellation import Constellation, lines_of_sight_n
 from fusion.prediction.levels import FIGURES, LEVEL_DTYPE, LevelPredictor

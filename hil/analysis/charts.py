@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 from hil.analysis.thinning import BUCKETS, thin
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

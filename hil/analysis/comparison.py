@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from fusion.arrays import Bools, Floats, Records
 from fusion.earth.time import NS_PER_S, WEEK_NS, nearest_in_week, to_ns
 from fusion.errors import InputError
+from fusion.numerics.arrays import Bools, Floats, Records
 from fusion.solution import Mode
 from hil.analysis.geodesy import ecef_of, in_ned
 from hil.analysis.interpolation import interpolate, interpolate_angle, usual_gap_s

@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.colors import qualitative
 
-from fusion.arrays import Floats, Records
+from fusion.numerics.arrays import Floats, Records
 from hil.analysis import charts
 from hil.analysis.charts import Chart, figure, line, lines, over_time
 from hil.analysis.details import SATELLITE_COLUMNS, USES, Details

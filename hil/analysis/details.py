@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import msgspec
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.earth.time import WEEK_S
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats
 from hil.analysis.figures import LPV200, AlertLimits
 from hil.outputs.details_file import details_path
 

@@ -6,9 +6,9 @@ from enum import IntEnum
 import msgspec
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints, Records
 from fusion.earth.time import NS_PER_S, to_week
-from fusion.integrity.operations import OPERATIONS
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.operations import OPERATIONS
 from fusion.solution import Integrity, Mode
 from hil.analysis.comparison import Comparison
 

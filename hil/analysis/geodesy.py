@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
 from fusion.earth.wgs84 import to_ecef, to_llh
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
 
 
 def ecef_of(llh: Floats) -> Floats:

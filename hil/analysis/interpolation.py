@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from fusion.arrays import Bools, Floats, Ints
 from fusion.earth.time import NS_PER_S, to_ns
+from fusion.numerics.arrays import Bools, Floats, Ints
 
 SAME_INSTANT_NS = 1_000_000
 """Stamps this close are one instant: RTKLIB rounds to the millisecond."""

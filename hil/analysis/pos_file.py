@@ -13,9 +13,9 @@ import numpy as np
 
 from drivers.files.table import Table, TableReader
 from drivers.text import LineSplitter, decode
-from fusion.arrays import Floats, Ints, Records
 from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S, from_calendar, utc_to_gps
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats, Ints, Records
 from hil.analysis.geodesy import in_ned, llh_of, sigma_in_ned
 from hil.analysis.track import unknown_rows
 

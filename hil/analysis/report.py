@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from fusion.arrays import Floats
 from fusion.earth.time import NS_PER_S, WEEK_S
+from fusion.numerics.arrays import Floats
 from hil.analysis import detail_charts, page, solution_charts, wording
 from hil.analysis.charts import Chart
 from hil.analysis.comparison import EVERY_ROW, Comparison, Options, choose, compare

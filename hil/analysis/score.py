@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from fusion.arrays import Records
+from fusion.numerics.arrays import Records
 from hil.analysis import wording
 from hil.analysis.comparison import EVERY_ROW, Options, compare
 from hil.analysis.details import limits_of_run

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import plotly.graph_objects as go
 
-from fusion.arrays import Floats, Records
+from fusion.numerics.arrays import Floats, Records
 from fusion.solution import Integrity, Mode
 from hil.analysis import charts
 from hil.analysis.charts import Chart, figure, line, lines, over_time

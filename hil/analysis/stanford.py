@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
+from fusion.numerics.arrays import Floats, Ints
 
 EDGES_M = np.logspace(-2, 4, 6 * 25 + 1)
 """Of the bins on both axes. A value beyond them counts in the outermost bin."""

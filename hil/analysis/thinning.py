@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
+from fusion.numerics.arrays import Floats, Ints
 
 BUCKETS = 1500
 _GAP_STEPS = 5.0

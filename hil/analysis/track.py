@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusion.arrays import Bools, Records
 from fusion.earth.time import WEEK_NS, describe, to_week
+from fusion.numerics.arrays import Bools, Records
 from fusion.solution import SOLUTION_DTYPE, Integrity
 
 

@@ -9,9 +9,9 @@ from itertools import chain
 import numpy as np
 
 from drivers.files.table import Table, TableReader, file_chunks
-from fusion.arrays import Bools, Floats, Records
 from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S
 from fusion.errors import InputError
+from fusion.numerics.arrays import Bools, Floats, Records
 from fusion.solution import SOLUTION_DTYPE, Integrity, Mode
 from hil.analysis import pos_file
 from hil.analysis.geodesy import llh_of

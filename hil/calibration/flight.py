@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
 from fusion.baro.standard_atmosphere import pressure_altitude_m
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats, Ints
 
 _IMPLAUSIBLE_M = 2000.0
 

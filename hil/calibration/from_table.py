@@ -10,9 +10,9 @@ import numpy as np
 from drivers.files.stamps import iso_to_gps
 from drivers.files.table import TableReader, file_chunks
 from drivers.files.table_rows import NO_INTEGER
-from fusion.arrays import Floats
 from fusion.baro.standard_atmosphere import pressure_altitude_m, standard_pressure_pa
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats
 from hil.calibration.flight import Flight
 
 # The first unit of each is the default.

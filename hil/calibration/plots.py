@@ -4,8 +4,8 @@ import numpy as np
 import plotly.graph_objects as go
 from scipy.special import ndtr
 
-from fusion.arrays import Floats
 from fusion.baro.calibration import Calibration
+from fusion.numerics.arrays import Floats
 from hil.analysis import page
 from hil.analysis.charts import Chart, figure, line, over_time
 from hil.outputs.staged_file import TextFile

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.baro.calibration import BLOCKS, Calibration
-from fusion.integrity.baro_height import BaroSupport
+from fusion.baro.height import BaroSupport
+from fusion.numerics.arrays import Floats
 
 _LEAST_PITCH_SPAN_DEG, _LEAST_SHARE, _LEAST_SAMPLES, _WORST_GROWTH = 3.0, 0.25, 1000, 1.5
 _MOST_OUTLIERS = 0.05

@@ -104,7 +104,7 @@ def to_where(texts: list[str] | None) -> dict[str, list[float]]:
 def to_limits(
     solution: Path, operation: str | None, hal_m: float | None, val_m: float | None
 ) -> "AlertLimits":
-    from fusion.integrity.operations import OPERATIONS
+    from fusion.operations import OPERATIONS
     from hil.analysis.details import limits_of_run
     from hil.analysis.figures import AlertLimits
 

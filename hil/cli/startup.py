@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from numba.core import event
 
-from fusion.compiled import has_cache
+from fusion.numerics.compiled import has_cache
 from fusion.settings import Settings
 from hil import node
 from hil.channel import warm_up_drivers

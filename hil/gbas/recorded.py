@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.gbas import GbasDriver
-from fusion.arrays import Records
 from fusion.augmentation.gbas.error_models import LONG_SMOOTHING_S, SHORT_SMOOTHING_S
 from fusion.augmentation.gbas.extrapolation import CORRECTION_DTYPE, Recorded
 from fusion.augmentation.gbas.messages import (
@@ -22,6 +21,7 @@ from fusion.augmentation.gbas.range_budget import Ranges
 from fusion.errors import InputError
 from fusion.gnss.signals import SATELLITE_COUNT
 from fusion.measurements import GbasBlock
+from fusion.numerics.arrays import Records
 from hil.channel import Channel
 
 _RANGES: dict[MeasurementType, Ranges] = {

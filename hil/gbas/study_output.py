@@ -5,9 +5,9 @@ from pathlib import Path
 
 import msgspec
 
-from fusion.arrays import Floats
 from fusion.augmentation.gbas.bias_bounds import SURVEY_ELEVATIONS_DEG, fit_curve, fit_table
 from fusion.augmentation.gbas.ground_settings import Bias, BiasCurve
+from fusion.numerics.arrays import Floats
 from hil.outputs.staged_file import TextFile
 from hil.plain_text import csv_text
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.files.weather import WeatherFiles
-from fusion.arrays import Ints, Records
 from fusion.augmentation.gbas.delay_field import DelayField
 from fusion.augmentation.gbas.weather_search import worst_delays
 from fusion.baro.levels import PressureLevels
 from fusion.earth.time import describe
 from fusion.errors import InputError
+from fusion.numerics.arrays import Ints, Records
 from hil.gbas.study_config import Study
 
 _COARSE_M = 4000.0  # The thesis's models have 2.5 km.

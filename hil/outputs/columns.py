@@ -4,9 +4,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from fusion.arrays import Floats, Records
-from fusion.compiled import kernel
 from fusion.earth.time import WEEK_S
+from fusion.numerics.arrays import Floats, Records
+from fusion.numerics.compiled import kernel
 from fusion.solution import Corrections, Integrity, Mode, Reason
 
 WORD = -1

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fusion.arrays import Bytes, Floats, Ints
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bytes, Floats, Ints
+from fusion.numerics.compiled import kernel
 from fusion.solution import SOLUTION_DTYPE, Solutions
 from hil.outputs.columns import COLUMNS, DECIMALS, ENUMS, WORD, published_values, word
 from hil.sinks import join_rows

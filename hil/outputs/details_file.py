@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from fusion.earth.time import NS_PER_S
-from fusion.integrity.operations import resolve_operation
+from fusion.operations import resolve_operation
 from fusion.settings import Settings
 from fusion.solution import IntegrityReport, Solutions
 from hil.outputs.columns import week_and_tow

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.gnss.signals import satellite_name
+from fusion.numerics.arrays import Records
 from fusion.solution import Event, IntegrityReport, ServiceReport, Solutions, Use
 from hil.outputs.columns import COLUMNS, ENUMS, published_values, week_and_tow, word
 from hil.sinks import Published

@@ -11,7 +11,7 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from fusion.errors import InputError
-from fusion.integrity.operations import resolve_operation
+from fusion.operations import resolve_operation
 from fusion.settings import Settings
 from fusion.solution import Solutions
 from hil.keys import NODE, Admitted, key_pair

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from fusion.hindsight import Hindsight
+from fusion.output.smoothing import Smoothing
 from fusion.solution import Solutions
 from hil.sinks import Published, Sink, SinkError
 
@@ -53,7 +53,7 @@ class Smoothed:
     def __init__(self, out: Path, stack: ExitStack) -> None:
         is_stream = out.exists() and not out.is_file()
         folder = Path(tempfile.gettempdir()) if is_stream else out.resolve().parent
-        self.hindsight = Hindsight(lambda: DiskList(folder, stack))
+        self.smoothing = Smoothing(lambda: DiskList(folder, stack))
         self.written = 0
         self.rows = 0
         """How many the forward pass has given; ``--start`` holds back the first."""
@@ -64,8 +64,8 @@ class Smoothed:
 
     def finish(self, sink: Sink, tick: Callable[[], None] = lambda: None) -> None:
         """Make the backward pass and write its rows, calling ``tick`` as ``written`` grows."""
-        skipped = self.hindsight.rows - self.rows
-        for solutions in self.hindsight.solutions():
+        skipped = self.smoothing.rows - self.rows
+        for solutions in self.smoothing.solutions():
             rows, skipped = solutions.rows[skipped:], max(skipped - len(solutions.rows), 0)
             if len(rows):
                 sink.write(Solutions(rows, solutions.excluded))

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from fusion.arrays import Floats, Ints
 from fusion.augmentation.gbas.availability import (
     Case,
     Place,
@@ -18,6 +17,7 @@ from fusion.augmentation.gbas.availability import (
 from fusion.augmentation.gbas.bias_bounds import BOUNDS, WALL_GRADIENT_SIGMAS, BiasBound, BiasMethod
 from fusion.augmentation.gbas.levels import lateral_limit_m, vertical_limit_m
 from fusion.earth.time import to_calendar
+from fusion.numerics.arrays import Floats, Ints
 from hil.gbas.study_config import AirportSettings, Study
 from hil.prediction.constellations import LoadedConstellation, load_constellation
 from hil.prediction.grid import MapSettings, count_times, times_ns

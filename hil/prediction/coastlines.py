@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 
 
 def coastlines_deg() -> tuple[Floats, Floats]:

@@ -10,13 +10,13 @@ import numpy as np
 from drivers.detect import DetectingDriver, Role
 from drivers.files.almanac import as_text, is_almanac, near_date, read_almanac
 from drivers.ports import FileReader
-from fusion.arrays import Records
 from fusion.earth.time import DAY_S, NS_PER_S, WEEK_NS, describe, to_ns
 from fusion.errors import InputError
 from fusion.gnss.ephemeris_store import EphemerisStore
 from fusion.gnss.nominal import ALMANAC_SYSTEMS, REFERENCE_NS, nominal_almanac
 from fusion.gnss.signals import SYSTEM_STRIDE, System, satellite_name
 from fusion.measurements import Ephemerides, NavMessage
+from fusion.numerics.arrays import Records
 from fusion.prediction.constellation import STATE_VECTOR_REACH_NS, Constellation
 from fusion.settings import Positive, Section, SystemName
 from hil.channel import Channel

@@ -8,8 +8,8 @@ from typing import Annotated, TypeAlias
 import numpy as np
 from msgspec import Meta
 
-from fusion.arrays import Floats, Ints
 from fusion.earth.time import to_ns
+from fusion.numerics.arrays import Floats, Ints
 from fusion.prediction.range_errors import Assumptions
 from fusion.settings import Section
 from hil.prediction.start import count_ns

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import plotly.graph_objects as go
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 from hil.analysis.charts import Chart, figure
 from hil.prediction.coastlines import coastlines_deg
 from hil.prediction.grid import Grid

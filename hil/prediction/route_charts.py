@@ -3,7 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from fusion.arrays import Bools, Floats, Records
+from fusion.numerics.arrays import Bools, Floats, Records
 from fusion.prediction.levels import FIGURES
 from fusion.prediction.terrain import Terrain
 from fusion.prediction.windows import runs

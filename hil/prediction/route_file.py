@@ -7,10 +7,10 @@ import numpy as np
 
 from drivers.files.stamps import read_stamps
 from drivers.files.table import Table, read_table
-from fusion.arrays import Bools, Floats, Ints
 from fusion.earth.geoid import undulation_m
 from fusion.earth.time import NS_PER_S, WEEK_NS
 from fusion.errors import InputError
+from fusion.numerics.arrays import Bools, Floats, Ints
 from fusion.prediction.route import LONGEST_STEP_S, Path, normal_of_llh, step_n_m
 from fusion.prediction.waypoints import LONGEST_ROUTE_S, UnflyableError, Waypoints, fly
 from hil.prediction.route_config import BANK_DEG, SPEED_MPS, RouteSettings

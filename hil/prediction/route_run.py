@@ -9,16 +9,16 @@ from itertools import combinations
 import numpy as np
 
 from drivers.files.srtm import open_terrain
-from fusion.advice.advisor import Advisor
-from fusion.arrays import Floats, Ints, Records
 from fusion.earth.time import WEEK_NS, describe, nearest_in_week, to_ns
+from fusion.flags.advice.advisor import Advisor
 from fusion.flags.route import RouteFlags, RouteSky, route_flags
+from fusion.flags.route_advice import Advised, advise_route
 from fusion.gnss.signals import SYSTEM_STRIDE, System
-from fusion.integrity.operations import Operation
+from fusion.numerics.arrays import Floats, Ints, Records
+from fusion.operations import Operation
 from fusion.prediction.airframe import Obscuration
 from fusion.prediction.levels import LevelPredictor
 from fusion.prediction.route import Route, Vehicle, VehicleKind, resample
-from fusion.prediction.route_advice import Advised, advise_route
 from fusion.prediction.route_sky import RoutePredictor, View
 from fusion.prediction.windows import scan
 from fusion.settings import FlagSettings

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from fusion.arrays import Floats
 from fusion.gnss.signals import satellite_name
+from fusion.numerics.arrays import Floats
 from hil.analysis.charts import BLUE, GREY, ORANGE, PURPLE, RED, SKY_AXES, Chart, figure
 from hil.prediction.route_run import RouteResult
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fusion.arrays import Bools, Records
 from fusion.earth.time import NS_PER_S, gps_to_utc, to_calendar, to_week
 from fusion.flags.causes import Cause, words
+from fusion.numerics.arrays import Bools, Records
 from fusion.prediction.levels import FIGURES
 from fusion.prediction.windows import Window, runs, windows
 from hil.prediction.route_run import Levels, RouteResult

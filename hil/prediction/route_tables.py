@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints, Records
 from fusion.earth.time import NS_PER_S, WEEK_NS
 from fusion.gnss.signals import satellite_name
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
 from fusion.prediction.levels import FIGURES
 from hil.plain_text import csv_text
 from hil.prediction.route_run import RouteResult

@@ -10,9 +10,9 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from fusion.arrays import Floats, Records
 from fusion.earth.time import to_calendar
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats, Records
 from fusion.prediction.levels import FIGURES, LevelPredictor
 from fusion.prediction.world import bytes_needed, coverage_percent, survey
 from hil.prediction.config import Prediction

@@ -20,7 +20,7 @@ from hil.recording.layout import RAW, SEQUENCE_SPAN, WEATHER
 from hil.recording.reader import Recorded, Recording
 from hil.recording.rehearsal import FaultyNavigator
 from hil.simulator.faults import Fault
-from hil.sinks import Follower, Published, Sink, UtcSink, hindsight_of
+from hil.sinks import Follower, Published, Sink, UtcSink, smoothing_of
 
 _OF_THE_FLIGHT = (
     "port_lost",
@@ -46,7 +46,7 @@ class _Window:
 
     def __init__(self, sinks: Sequence[Sink]) -> None:
         self._sinks = sinks
-        self.hindsight = hindsight_of(sinks)
+        self.smoothing = smoothing_of(sinks)
         self.is_open = False
         self.rows = 0
 

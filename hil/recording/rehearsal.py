@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from fusion.arrays import Records
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.measurements import BaroSamples, GnssEpoch, ImuSamples, Measurement
+from fusion.numerics.arrays import Records
 from fusion.solution import Event, Output
 from fusion.warm_start import WarmNavigator
 from hil.config import Rig

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 from hil.simulator import noise
 from hil.simulator.pilot import G_MPS2, STEP_S, Plan
 from hil.simulator.scenario import Scenario, Vehicle, flight_plan

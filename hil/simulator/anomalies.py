@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.augmentation.gbas import wall
 from fusion.gnss.signals import parse_satellite, system_of
+from fusion.numerics.arrays import Floats
 from hil.simulator import earth
 from hil.simulator.faults import kinds
 from hil.simulator.propagation import Antenna, Sight, pierce_km, sight

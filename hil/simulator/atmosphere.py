@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.files.weather import Extent, WeatherFiles
-from fusion.arrays import Floats, Ints
 from fusion.baro.altitudes import to_geopotential_m
 from fusion.baro.standard_atmosphere import pressure_altitude_m, standard_pressure_pa
 from fusion.baro.weather import WeatherField
 from fusion.earth.geoid import undulation_m
 from fusion.earth.time import NS_PER_S
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats, Ints
 from hil.simulator import earth, noise
 from hil.simulator.pilot import G_MPS2
 from hil.simulator.scenario import Scenario

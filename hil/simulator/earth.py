@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 
 RATE_RADPS = 7.292115e-5
 _A_M, _B_M = 6_378_137.0, 6_356_752.314245

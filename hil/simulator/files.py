@@ -15,9 +15,9 @@ from drivers.files.sensor_table import BaroColumns, ImuColumns
 from drivers.novatel.encode import NovatelEncoder
 from drivers.readings import Reading
 from drivers.ublox.encode import UbloxEncoder
-from fusion.arrays import Floats, Ints, Records
 from fusion.errors import InputError
 from fusion.measurements import BaroSamples, GnssEpoch, ImuSamples, Weather
+from fusion.numerics.arrays import Floats, Ints, Records
 from fusion.settings import AirframeSettings
 from hil.outputs.columns import COLUMNS, DECIMALS, published_values
 from hil.simulator import stamping, station_files, weather_file

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from msgspec.structs import replace
 
-from fusion.arrays import Ints, Records
 from fusion.augmentation.gbas.ground import GroundStation
 from fusion.augmentation.gbas.ground_settings import GroundSettings, StationSettings
 from fusion.baro.weather import WeatherField
@@ -24,6 +23,7 @@ from fusion.measurements import (
     Station,
     Weather,
 )
+from fusion.numerics.arrays import Ints, Records
 from fusion.settings import (
     BaroSettings,
     CorrectionsSettings,

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
 from fusion.earth.time import NS_PER_S
 from fusion.errors import InputError
 from fusion.inertial.grades import GRADES, INSTABILITY_TIME_S
 from fusion.measurements import ImuSamples
+from fusion.numerics.arrays import Floats, Ints
 from hil.simulator import earth, noise
 from hil.simulator.pilot import ramp
 from hil.simulator.scenario import Scenario

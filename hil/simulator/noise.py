@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve, lfilter
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 
 
 def stream(seed: int, name: str) -> np.random.Generator:

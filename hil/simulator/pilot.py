@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 from hil.simulator import legs
 
 STEP_S = 0.02

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from fusion.arrays import Floats
 from fusion.earth.time import NS_PER_S, WEEK_NS, to_calendar
 from fusion.gnss.atmosphere import klobuchar_l1_m, troposphere_mapping, troposphere_zenith_m
 from fusion.gnss.signals import SPEED_OF_LIGHT_MPS
 from fusion.measurements import Klobuchar
+from fusion.numerics.arrays import Floats
 from hil.simulator import earth, noise
 from hil.simulator.scenario import Scenario
 from hil.simulator.sky import Satellite

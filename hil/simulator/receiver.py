@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from fusion.arrays import Bools, Floats, Ints, Records
 from fusion.earth.time import NS_PER_S
 from fusion.errors import InputError
 from fusion.gnss.orbits import group_delay_s
 from fusion.gnss.signals import BAND_HZ, L1_HZ, SPEED_OF_LIGHT_MPS, System, system_of
 from fusion.measurements import OBSERVATION_DTYPE, SLIP, GnssEpoch
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
 from fusion.prediction.airframe import Obscuration
 from hil.simulator import noise
 from hil.simulator.anomalies import Anomalies, delay_and_rate

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
 from drivers.detect import DetectingDriver, Role
-from fusion.arrays import Floats, Records
 from fusion.earth.time import NS_PER_S, describe
 from fusion.errors import InputError
 from fusion.gnss.ephemeris_store import EphemerisStore
@@ -15,6 +14,7 @@ from fusion.gnss.nominal import nominal_ephemerides
 from fusion.gnss.orbits import satellite_state
 from fusion.gnss.signals import System, system_of
 from fusion.measurements import Ephemerides, Klobuchar, NavMessage
+from fusion.numerics.arrays import Floats, Records
 from fusion.solution import Use
 from hil.channel import Channel
 from hil.simulator.pilot import ramp

@@ -3,8 +3,8 @@
 import numpy as np
 
 from drivers import readings
-from fusion.arrays import Floats, Ints
 from fusion.earth.time import NS_PER_S, WEEK_S
+from fusion.numerics.arrays import Floats, Ints
 from hil.simulator.flight import Flight
 from hil.simulator.scenario import Stamps
 

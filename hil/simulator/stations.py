@@ -7,7 +7,7 @@ from typing import Annotated, Literal, TypeAlias
 import numpy as np
 from msgspec import Meta
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 from fusion.settings import Section
 from hil.simulator import earth
 

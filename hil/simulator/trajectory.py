@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import BSpline
 
-from fusion.arrays import Floats
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats
 from hil.simulator import earth
 
 _DEGREE = 5

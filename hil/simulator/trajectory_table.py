@@ -8,9 +8,9 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from drivers.files.table import Table, read_table
-from fusion.arrays import Bools, Floats
 from fusion.earth.time import WEEK_S, from_week, to_calendar
 from fusion.errors import InputError
+from fusion.numerics.arrays import Bools, Floats
 from hil.simulator import airframe, earth
 from hil.simulator.pilot import G_MPS2, LONGEST_FLIGHT_S, STEP_S, Plan, ramp
 from hil.simulator.scenario import Scenario, TrajectoryTable

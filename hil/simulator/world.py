@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 from hil.simulator import earth, noise
 from hil.simulator.scenario import Scenario
 from hil.simulator.sky import Satellite, Sky

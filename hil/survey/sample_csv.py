@@ -3,9 +3,9 @@
 import numpy as np
 
 from drivers.files.sensor_table import BaroColumns, ImuColumns
-from fusion.arrays import Ints
 from fusion.earth.time import NS_PER_S, WEEK_NS, nearest_in_week
 from fusion.measurements import NO_STAMP, BaroSamples, Clock, ImuSamples
+from fusion.numerics.arrays import Ints
 
 _COLUMNS = {"imu": (*ImuColumns().accel, *ImuColumns().gyro), "baro": (BaroColumns().pressure,)}
 

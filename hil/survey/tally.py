@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from fusion.arrays import Ints
 from fusion.earth.time import NS_PER_S, WEEK_NS, to_calendar
 from fusion.gnss.signals import SYSTEM_STRIDE, System, satellite_name, system_of
 from fusion.measurements import (
@@ -21,6 +20,7 @@ from fusion.measurements import (
     NavMessage,
     Station,
 )
+from fusion.numerics.arrays import Ints
 
 GAP_STEPS = 2.5
 """A step this many times the usual one is a gap."""

@@ -1,6 +1,6 @@
 """Flies the advice that steep turns raise: ``python -m tests.benchmarks.advice``."""
 
-from tests.fusion.advice.loop import advised, flown, turn, warnings
+from tests.fusion.flags.advice.loop import advised, flown, turn, warnings
 
 
 def main():

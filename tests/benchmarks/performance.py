@@ -10,7 +10,7 @@ from subprocess import PIPE
 
 import numpy as np
 
-from fusion.filter.kalman import update
+from fusion.numerics.kalman import update
 from hil.config import load_rig
 from hil.in_memory import navigate
 from tests.benchmarks import Row, best_s, speed_row, time_row

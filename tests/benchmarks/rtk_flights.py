@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 from msgspec.structs import replace
 
-from fusion.filter import carrier_aid
+from fusion.filter.aids import carrier as carrier_aid
 from fusion.filter.fixing import fix_ambiguities
 from fusion.solution import Corrections
 from tests.benchmarks import Row

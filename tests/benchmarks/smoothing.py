@@ -8,7 +8,7 @@ import numpy as np
 
 from tests.benchmarks import Row
 from tests.benchmarks.replay import command_peak_mib
-from tests.fusion.test_hindsight import tokyo_gaps
+from tests.fusion.test_smoothing import tokyo_gaps
 from tests.hil.rigs import NAVFUSE
 
 HOURS = 2

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fusion.integrity.adjustment import evaluate_for
-from fusion.integrity.operations import OPERATIONS
 from fusion.integrity.raim import evaluate_raim
+from fusion.operations import OPERATIONS
 from tests.benchmarks import best_s, speed_row
 from tests.fusion.integrity.problems import LPV200, everything, nominal_noise, random_sky
 from tests.fusion.integrity.reference import brute_force

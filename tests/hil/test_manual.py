@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from fusion.gnss.error_model import range_model
 from fusion.gnss.signals import System
 from fusion.inertial.grades import GRADES
-from fusion.integrity.error_model import range_model
-from fusion.integrity.operations import OPERATIONS
+from fusion.operations import OPERATIONS
 from fusion.profiles import PROFILES
 from fusion.settings import IntegritySettings
 from fusion.solution import Use

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
+from fusion.numerics.arrays import Floats, Ints
 
 TOLERANCE_DEG = 2e-3  # GRIB 1 holds thousandths of a degree.
 

@@ -15,12 +15,12 @@ import numpy as np
 
 from drivers.files.weather import axes, grib, netcdf, sounding
 from drivers.files.weather.slab import HEIGHT, RELATIVE, SPECIFIC, TEMPERATURE, Slab
-from fusion.arrays import Floats, Ints
 from fusion.baro.levels import PressureLevels
 from fusion.baro.moist_air import M_PER_K, specific_humidity, virtual_temperature_k
 from fusion.baro.weather import HOLD_S, MAX_STEP_S, REACH_RAD, WeatherField
 from fusion.earth.time import gps_to_utc, to_calendar, to_ns
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats, Ints
 
 _TOP_PA = 100.0  # 48 km
 _MAX_STEP_DEG = 2.5

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from drivers.files.weather.slab import VARIABLES, Slab, library, not_pressure_levels
-from fusion.arrays import Floats, Ints
 from fusion.earth.time import from_calendar, utc_to_gps
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats, Ints
 
 _PA_PER_LEVEL = {"isobaricInhPa": 100.0, "isobaricInPa": 1.0}
 

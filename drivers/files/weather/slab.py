@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from fusion.arrays import Floats, Ints
 from fusion.baro.altitudes import STANDARD_GRAVITY_MPS2
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats, Ints
 
 HEIGHT, TEMPERATURE = "geopotential (z or gh)", "temperature (t)"
 SPECIFIC, RELATIVE = "specific humidity (q)", "relative humidity (r)"

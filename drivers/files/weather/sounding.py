@@ -9,9 +9,9 @@ from drivers.files.stamps import iso_to_gps
 from drivers.files.table import Table, read_table
 from drivers.files.table_rows import NO_INTEGER
 from drivers.files.weather.slab import HEIGHT, SPECIFIC, TEMPERATURE, Slab
-from fusion.arrays import Floats, Ints
 from fusion.baro.moist_air import rise_m, specific_humidity, virtual_temperature_k
 from fusion.errors import InputError
+from fusion.numerics.arrays import Floats, Ints
 
 _PRESSURES = {"pressure_pa": (1.0, 0.0), "pressure_hpa": (100.0, 0.0)}
 _TEMPERATURES = {"temperature_k": (1.0, 0.0), "temperature_c": (1.0, 273.15)}

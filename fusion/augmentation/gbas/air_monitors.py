@@ -5,18 +5,18 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
-from fusion.arrays import Bools, Ints, Records
 from fusion.augmentation.gbas.air_ranges import CORRECTED
 from fusion.augmentation.gbas.air_solution import Fit, fit
 from fusion.augmentation.gbas.levels import K_FFD
 from fusion.augmentation.gbas.reference_receiver import DIVERGENCE_DTYPE, filter_divergence
-from fusion.compiled import kernel
 from fusion.earth.time import to_ns
+from fusion.events import EventLog
 from fusion.gnss.signals import SATELLITE_COUNT, satellite_name
-from fusion.journal import Journal
+from fusion.numerics.arrays import Bools, Ints, Records
+from fusion.numerics.compiled import kernel
+from fusion.numerics.statistics import median
 from fusion.settings import GbasSettings
 from fusion.solution import Severity
-from fusion.statistics import median
 
 _FALSE_ALARM = 1e-7
 _MISFIT_LIMITS = [math.inf, *chdtri(np.arange(1, 80), _FALSE_ALARM).tolist()]
@@ -29,12 +29,12 @@ _OBSERVATION_NS = to_ns(1200.0)
 class Monitors:
     """A satellite that fails stays out until it has passed for ``hold_s``."""
 
-    def __init__(self, settings: GbasSettings, journal: Journal) -> None:
+    def __init__(self, settings: GbasSettings, log: EventLog) -> None:
         self.faulty = np.zeros(SATELLITE_COUNT, np.bool_)
         """By satellite: whether it is out of every service."""
         self.held = np.zeros(SATELLITE_COUNT, np.bool_)
         """Whether it is out of those that the ionosphere touches."""
-        self._settings, self._journal, self._t_ns = settings, journal, 0
+        self._settings, self._log, self._t_ns = settings, log, 0
         self._until_ns: dict[int, int] = {}
         self._gradient_until_ns = -1
         self._divergence = np.zeros(SATELLITE_COUNT, DIVERGENCE_DTYPE)
@@ -55,7 +55,7 @@ class Monitors:
             self.faulty[sat] = self.held[sat] = False
             name = satellite_name(sat)
             message = f"GBAS may use {name} again"
-            self._journal.tell(t_ns, "gbas_readmission", Severity.INFO, message, satellite=name)
+            self._log.tell(t_ns, "gbas_readmission", Severity.INFO, message, satellite=name)
 
     def watch_divergence(self, rows: Records) -> None:
         limit_mps = float(self._settings.divergence_limit_mps)
@@ -109,10 +109,10 @@ class Monitors:
     def _hold(self, sat: int, monitor: str, why: str, is_faulty: bool = False) -> None:
         if not self.held[sat]:
             name = satellite_name(sat)
-            self._journal.counters[f"gbas_{monitor}_trips"] += 1
+            self._log.counters[f"gbas_{monitor}_trips"] += 1
             message = f"GBAS leaves {name} out: {why}"
             details = {"satellite": name, "monitor": monitor}
-            self._journal.tell(self._t_ns, "gbas_exclusion", Severity.WARNING, message, **details)
+            self._log.tell(self._t_ns, "gbas_exclusion", Severity.WARNING, message, **details)
         self._until_ns[int(sat)] = self._t_ns + to_ns(self._settings.hold_s)
         self.held[sat] = True
         self.faulty[sat] |= is_faulty

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Ints, Records
 from fusion.augmentation.gbas.bias_bounds import INFLATION_LAG_M
 from fusion.augmentation.gbas.error_models import (
     LONG_SMOOTHING_S,
@@ -16,13 +15,14 @@ from fusion.augmentation.gbas.error_models import (
 )
 from fusion.augmentation.gbas.messages import MOST_RECEIVERS
 from fusion.augmentation.gbas.reference_receiver import start_factor
-from fusion.compiled import kernel
 from fusion.earth.vectors import Vector, norm, take
 from fusion.gnss.atmosphere import ionosphere_obliquity
+from fusion.gnss.error_model import airborne_sigma_m
 from fusion.gnss.geometry import line_to_satellite_e
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import SYSTEM_STRIDE
-from fusion.integrity.error_model import airborne_sigma_m
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.numerics.compiled import kernel
 from fusion.solution import Use
 
 UNCORRECTED, CORRECTED, INVALID, OTHER_ISSUE = range(4)

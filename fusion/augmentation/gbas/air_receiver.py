@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.augmentation.gbas.air_bias import choose_bound
 from fusion.augmentation.gbas.air_ranges import OTHER_ISSUE, Filtering, Place, correct, note_arcs
 from fusion.augmentation.gbas.bias_bounds import BiasBound
@@ -28,6 +27,7 @@ from fusion.earth.time import describe, to_ns
 from fusion.earth.wgs84 import to_ecef
 from fusion.gnss.signals import SATELLITE_COUNT, SYSTEM_STRIDE
 from fusion.measurements import Ephemerides, GbasBlock, Measurement
+from fusion.numerics.arrays import Records
 
 _SYSTEMS = "gps", "galileo"
 _UNHEALTHY, _SERVES_D = 7, range(2, 5)
@@ -61,9 +61,9 @@ class AirReceiver:
         self._settings, self._heading_rad = settings.corrections.gbas, heading_rad
         self._farthest_m = 1e3 * settings.corrections.max_distance_km
         self._timeout_ns = to_ns(self._settings.timeout_s)
-        self._front_end, self._counters = context.front_end, context.journal.counters
+        self._front_end, self._counters = context.front_end, context.log.counters
         self._is_airborne = context.tuning.profile.code_sigma_m is None
-        self._reception = Reception(self._settings.station, streams, context.journal)
+        self._reception = Reception(self._settings.station, streams, context.log)
         self._issues = Issues(context.front_end.ephemerides)
         self._systems = [each for each in _SYSTEMS if each in (settings.gnss.systems or _SYSTEMS)]
         self._rangings = {

@@ -17,8 +17,8 @@ from fusion.augmentation.gbas.messages import (
 )
 from fusion.augmentation.service import Context, Rover, Service
 from fusion.earth.vectors import ZERO
+from fusion.events import EventLog
 from fusion.gnss.front_end import FrontEnd
-from fusion.journal import Journal
 from fusion.measurements import Ephemerides, GbasBlock, GnssEpoch
 from fusion.rehearsal import rehearsal
 from fusion.settings import CorrectionsSettings, GbasSettings, Settings
@@ -28,7 +28,7 @@ from fusion.tuning import resolve
 def rehearse(open_service: Callable[[Context], Service]) -> None:
     tuning = resolve(Settings(corrections=CorrectionsSettings(gbas=GbasSettings(service="F"))))
     front_end = FrontEnd(tuning.settings, tuning.profile)
-    service = open_service(Context(tuning, front_end, Journal()))
+    service = open_service(Context(tuning, front_end, EventLog()))
     for measurement in rehearsal(tuning.settings)[1]:
         if isinstance(measurement, Ephemerides):
             front_end.ephemerides.add(measurement.records)

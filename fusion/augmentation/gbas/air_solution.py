@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Records
 from fusion.augmentation.gbas.air_ranges import CORRECTED
 from fusion.augmentation.gbas.bias_bounds import projected_bias_m
 from fusion.augmentation.gbas.error_models import K_FFMD, K_MD
@@ -20,7 +19,8 @@ from fusion.augmentation.gbas.levels import (
     project,
 )
 from fusion.augmentation.gbas.messages import MOST_RECEIVERS
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Bools, Floats, Records
+from fusion.numerics.compiled import kernel
 
 _CLOCKS = 2
 _K_FFMD = np.array([K_FFMD[max(count, 1)] for count in range(MOST_RECEIVERS + 1)])

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from fusion.arrays import Floats, Records
 from fusion.augmentation.gbas.air_monitors import Monitors
 from fusion.augmentation.gbas.air_ranges import hand_over
 from fusion.augmentation.gbas.air_receiver import AirReceiver, Epoch
@@ -23,6 +22,7 @@ from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector
 from fusion.earth.wgs84 import moved
 from fusion.measurements import Measurement
+from fusion.numerics.arrays import Floats, Records
 from fusion.solution import Corrections, ServiceReport
 
 _RECOVERY_NS = to_ns(10.0)
@@ -55,7 +55,7 @@ class Airborne:
         self._ladder = ladder(self._settings)
         streams = {each.guidance for each in self._ladder}
         self._receiver = AirReceiver(context, streams, self._heading_rad)
-        self._monitors = Monitors(self._settings, context.journal)
+        self._monitors = Monitors(self._settings, context.log)
         glide_path_rad = approach.glide_path_rad if approach else 0.0
         self._solver = Solver(self._settings, self._monitors, glide_path_rad)
         self._active: Gast | None = None

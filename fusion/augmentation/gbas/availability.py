@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
 from fusion.augmentation.gbas.bias_bounds import INFLATION_LAG_M, BiasBound, projected_bias_m
 from fusion.augmentation.gbas.error_models import K_FFMD, LONG_SMOOTHING_S
 from fusion.augmentation.gbas.levels import (
@@ -18,8 +17,9 @@ from fusion.augmentation.gbas.levels import (
     project,
 )
 from fusion.augmentation.gbas.range_budget import RangeModel, Ranges, fresh_variance_m2
-from fusion.compiled import kernel
 from fusion.gnss.signals import SYSTEM_STRIDE, System
+from fusion.numerics.arrays import Floats, Ints
+from fusion.numerics.compiled import kernel
 from fusion.prediction.constellation import Constellation, look_angles
 
 

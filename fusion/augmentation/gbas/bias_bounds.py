@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fusion.arrays import Floats
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
 
 BiasMethod: TypeAlias = Literal["none", "inflation", "table", "curve", "worst_subset"]
 BOUNDS: tuple[BiasMethod, ...] = ("inflation", "table", "curve", "worst_subset")

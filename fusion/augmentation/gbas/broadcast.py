@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Records
 from fusion.augmentation.gbas.consistency import Combined
 from fusion.augmentation.gbas.ground_settings import GroundSettings
 from fusion.augmentation.gbas.messages import (
@@ -23,6 +22,7 @@ from fusion.augmentation.gbas.station_data import (
 )
 from fusion.earth.vectors import Vector
 from fusion.gnss.atmosphere import troposphere_zenith_m
+from fusion.numerics.arrays import Bools, Floats, Records
 
 _MEAN_DAY = 28.0 + 365.25 / 4  # the model's seasons pass through their mean
 _K_POSITION = 5.1  # the positioning service's missed-detection risk, 4e-7

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion.arrays import Bools, Floats, Records
 from fusion.gnss.signals import SYSTEM_STRIDE
-from fusion.statistics import median
+from fusion.numerics.arrays import Bools, Floats, Records
+from fusion.numerics.statistics import median
 
 _FEWEST_COMMON = 3
 _UNSETTLED = 1.5  # times the sigma of the satellite's settled channels

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
 
-from fusion.arrays import Floats
 from fusion.augmentation.gbas.refractivity import dry_refractivity, wet_refractivity
 from fusion.baro.levels import PressureLevels
+from fusion.numerics.arrays import Floats
 
 EARTH_RADIUS_M = 6_371_000.0
 

@@ -6,9 +6,9 @@ A curve is ``(a0_m, a1_m, theta0_deg)`` of ``a0 + a1 exp(-elevation / theta0)``.
 import math
 from typing import NamedTuple, TypeAlias
 
-from fusion.compiled import kernel
 from fusion.gnss.atmosphere import ionosphere_obliquity
 from fusion.gnss.signals import BAND_HZ, System
+from fusion.numerics.compiled import kernel
 
 Curve: TypeAlias = tuple[float, float, float]
 

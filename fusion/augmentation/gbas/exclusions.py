@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Records
 from fusion.augmentation.gbas.consistency import (
     Combined,
     apart_m,
@@ -17,8 +16,9 @@ from fusion.augmentation.gbas.consistency import (
 from fusion.augmentation.gbas.ground_settings import MonitorSettings
 from fusion.augmentation.gbas.reference_receiver import SATS
 from fusion.earth.time import to_ns
+from fusion.events import EventLog
 from fusion.gnss.signals import satellite_name
-from fusion.journal import Journal
+from fusion.numerics.arrays import Bools, Floats, Records
 from fusion.solution import Severity
 
 _CHANNELS_OF_A_FAULTY_RECEIVER = 3
@@ -27,10 +27,10 @@ _CHANNELS_OF_A_FAULTY_RECEIVER = 3
 class Exclusions:
     """Whatever fails stays out for ``readmit_s``, and must then pass before it is used."""
 
-    def __init__(self, settings: MonitorSettings, names: Sequence[str], journal: Journal) -> None:
+    def __init__(self, settings: MonitorSettings, names: Sequence[str], log: EventLog) -> None:
         self.fewest = min(len(names), 2)
         """Receivers for a satellite: in a station that has several, none goes unchecked."""
-        self._settings, self._names, self._journal = settings, names, journal
+        self._settings, self._names, self._log = settings, names, log
         self._hold_ns = max(to_ns(settings.readmit_s), 1)
         self._limit_mps = settings.divergence_limit_mps
         self._inconsistent_until_ns = np.zeros((len(names), SATS), np.int64)
@@ -90,11 +90,11 @@ class Exclusions:
         for receiver in np.flatnonzero(used.any(axis=1) & (self._receiver_until_ns > 0)).tolist():
             self._receiver_until_ns[receiver], name = 0, self._names[receiver]
             message = f"{name} is used again"
-            self._journal.tell(t_ns, "readmission", Severity.INFO, message, receiver=name)
+            self._log.tell(t_ns, "readmission", Severity.INFO, message, receiver=name)
         for sat in np.flatnonzero(used.any(axis=0) & (self._satellite_until_ns > 0)).tolist():
             self._satellite_until_ns[sat], name = 0, satellite_name(sat)
             message = f"{name} is corrected again"
-            self._journal.tell(t_ns, "readmission", Severity.INFO, message, satellite=name)
+            self._log.tell(t_ns, "readmission", Severity.INFO, message, satellite=name)
 
     def _outlying(self, t_ns: int, prc_m: Floats) -> Bools:
         """Find the satellites whose orbit or clock is grossly wrong, which all receivers share."""
@@ -137,8 +137,8 @@ class Exclusions:
             self._tell(t_ns, "receiver_exclusion", message, receiver=name)
 
     def _tell(self, t_ns: int, kind: str, message: str, **details: str) -> None:
-        self._journal.counters[f"{kind}s"] += 1
-        self._journal.tell(t_ns, kind, Severity.WARNING, message, **details)
+        self._log.counters[f"{kind}s"] += 1
+        self._log.tell(t_ns, kind, Severity.WARNING, message, **details)
 
 
 def _shared_rate_mps(rates_mps: Floats, fewest: int) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Records
+from fusion.numerics.arrays import Floats, Records
 
 CORRECTION_DTYPE = np.dtype(
     [("t_ns", np.int64), ("sat", np.int64), ("iod", np.int64), ("prc_m", float), ("rrc_mps", float)]

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Records
 from fusion.augmentation.gbas.air_monitors import Monitors
 from fusion.augmentation.gbas.air_ranges import CORRECTED
 from fusion.augmentation.gbas.air_solution import Fit, fit
@@ -18,6 +17,7 @@ from fusion.augmentation.gbas.reference_receiver import (
     SHORT,
     Stream,
 )
+from fusion.numerics.arrays import Bools, Floats, Records
 from fusion.settings import GbasSettings
 
 _MOST_CORRECTION_M = 200.0

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.augmentation.base import SAME_EPOCH_NS
 from fusion.augmentation.gbas import broadcast
 from fusion.augmentation.gbas.consistency import Combined, by_system, combine
@@ -40,10 +39,11 @@ from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector, norm
 from fusion.earth.wgs84 import SEMI_MAJOR_M, offset_n_m, to_llh
 from fusion.errors import InputError
+from fusion.events import EventLog
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.signals import SYSTEM_STRIDE, System, satellite_name
-from fusion.journal import Journal
 from fusion.measurements import Ephemerides, GnssEpoch, Klobuchar, Measurement, Station
+from fusion.numerics.arrays import Records
 from fusion.rehearsal import rehearsal
 from fusion.settings import Settings
 from fusion.solution import Event, Severity
@@ -73,8 +73,8 @@ class GroundStation:
             count = len(positions_ecef_m)
             raise InputError(f"a ground station has 1 to 4 reference receivers, not {count}")
         self._settings = settings = settings or GroundSettings()
-        self._journal = Journal()
-        self.counters = self._journal.counters
+        self._log = EventLog()
+        self.counters = self._log.counters
         self.names = [f"receiver {number + 1}" for number in range(len(positions_ecef_m))]
         self.data: StationData | None = None
         """Message 2, once a receiver's position has passed."""
@@ -82,7 +82,7 @@ class GroundStation:
         front_end = FrontEnd(tuning.settings, tuning.profile)
         self._ephemerides = front_end.ephemerides
         self._is_configured = [each is not None and any(each) for each in positions_ecef_m]
-        self._receivers, self._position_journals = [], [Journal() for _ in self.names]
+        self._receivers, self._position_journals = [], [EventLog() for _ in self.names]
         for index, position in enumerate(positions_ecef_m):
             context = Context(tuning, front_end, self._position_journals[index])
             receiver = ReferenceReceiver(context, settings, f"receiver{index + 1}.position_ecef_m")
@@ -97,7 +97,7 @@ class GroundStation:
 
     def _start(self) -> None:
         settings = self._settings
-        self._exclusions = Exclusions(settings.monitors, self.names, self._journal)
+        self._exclusions = Exclusions(settings.monitors, self.names, self._log)
         self._last_m = {each: np.full(SATS, np.nan) for each in STREAMS[settings.station.service]}
         self._used = np.zeros((len(self.names), SATS), np.bool_)
         self._sent_ns = self._data_sent_ns = self._corrected_ns = 0
@@ -144,7 +144,7 @@ class GroundStation:
     ) -> list[Message]:
         if (back_ns := self._sent_ns - t_ns) > _STATION_DATA_NS:  # as a simulator's next run does
             message = f"time went back {1e-9 * back_ns:.0f} s: the station starts afresh"
-            self._journal.tell(t_ns, "time_jump", Severity.WARNING, message)
+            self._log.tell(t_ns, "time_jump", Severity.WARNING, message)
             self._start()
         self.data = data = self.data or self._first_data(first_llh)
         self._refuse_far_receivers(places, data)
@@ -161,15 +161,15 @@ class GroundStation:
     def _watch_service(self, t_ns: int) -> None:
         if self._is_lost and t_ns == self._corrected_ns:
             self._is_lost = False
-            self._journal.tell(t_ns, "service_back", Severity.INFO, "corrections go out again")
+            self._log.tell(t_ns, "service_back", Severity.INFO, "corrections go out again")
         elif 0 < self._corrected_ns < t_ns - _STATION_DATA_NS and not self._is_lost:
             self._is_lost = True
             message = f"no satellite can be corrected; {self.state()}"
-            self._journal.tell(t_ns, "service_lost", Severity.WARNING, message)
+            self._log.tell(t_ns, "service_lost", Severity.WARNING, message)
 
     def events(self) -> list[Event]:
         """Give what has happened since the last call."""
-        return [each for each in self._journal.take() if isinstance(each, Event)]
+        return [each for each in self._log.take() if isinstance(each, Event)]
 
     def status(self) -> dict[str, Any]:
         """Give the satellites that were last corrected, and the state of each receiver."""
@@ -208,7 +208,7 @@ class GroundStation:
                 name = self.names[index]
                 details = {**event.details, "receiver": name}
                 told = replace(event, message=f"{name}: {event.message}", details=details)
-                self._journal.outputs.append(told)
+                self._log.outputs.append(told)
 
     def _first_data(self, first_llh: Vector) -> StationData:
         stated_e = self._settings.station.reference_ecef_m

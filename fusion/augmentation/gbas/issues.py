@@ -1,11 +1,11 @@
 """The aircraft's ephemerides, held to the issues that the ground has corrected."""
 
-from fusion.arrays import Bytes, Records
 from fusion.augmentation.gbas.messages import ephemeris_crc
 from fusion.augmentation.gbas.reception import Frame
-from fusion.compiled import kernel
 from fusion.gnss.ephemeris_store import EphemerisStore
 from fusion.gnss.ranges import USED
+from fusion.numerics.arrays import Bytes, Records
+from fusion.numerics.compiled import kernel
 
 _ISSUE_MASK = 255
 

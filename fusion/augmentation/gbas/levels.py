@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints
-from fusion.compiled import kernel
+from fusion.numerics.arrays import Floats, Ints
+from fusion.numerics.compiled import kernel
 
 ALONG, LATERAL, UP, VERTICAL = range(4)
 """Rows of a projection. ``LATERAL`` is to the left; ``VERTICAL`` is above the glide path."""

@@ -15,11 +15,11 @@ from typing import TypeAlias
 import numpy as np
 from fastcrc import crc32
 
-from fusion.arrays import Bytes, Floats, Record, Records
 from fusion.augmentation.gbas.bits import SLACK, Field, pack, size_of, unpack
 from fusion.augmentation.gbas.station_data import StationData, decode_station, encode_station
-from fusion.compiled import kernel
 from fusion.gnss.signals import SATELLITE_COUNT, System, satellite
+from fusion.numerics.arrays import Bytes, Floats, Record, Records
+from fusion.numerics.compiled import kernel
 
 MOST_MEASUREMENTS = 18
 """In one message. A linked pair holds twice as many."""

@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.augmentation.gbas.error_models import (
     AAD,
     AMD,
@@ -19,8 +18,9 @@ from fusion.augmentation.gbas.error_models import (
     ionosphere_sigma_m,
     troposphere_m,
 )
-from fusion.compiled import kernel
 from fusion.gnss.signals import BAND_HZ, System
+from fusion.numerics.arrays import Floats
+from fusion.numerics.compiled import kernel
 
 Ranges: TypeAlias = Literal["single", "divergence_free", "ionosphere_free"]
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.augmentation.gbas.messages import MeasurementType
-from fusion.compiled import kernel
 from fusion.gnss.ephemeris_store import EphemerisStore
 from fusion.gnss.ranges import RANGE_DTYPE, USED, locate_satellites, select_ranges, selection
 from fusion.gnss.smoothing import Smoother
 from fusion.measurements import GnssEpoch
+from fusion.numerics.arrays import Records
+from fusion.numerics.compiled import kernel
 
 
 class Ranging:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.augmentation.base import SAME_EPOCH_NS
 from fusion.augmentation.gbas.messages import (
     HEADER_BYTES,
@@ -22,10 +21,11 @@ from fusion.augmentation.gbas.messages import (
 )
 from fusion.augmentation.gbas.reference_receiver import LONG, SHORT, Stream
 from fusion.augmentation.gbas.station_data import StationData
-from fusion.compiled import kernel
 from fusion.earth.time import to_ns
-from fusion.journal import Journal
+from fusion.events import EventLog
 from fusion.measurements import GbasBlock
+from fusion.numerics.arrays import Records
+from fusion.numerics.compiled import kernel
 
 _MOST_WAITING, _MOST_HALVES = 256, 3
 _AHEAD_NS = to_ns(60.0)  # A receiver's epochs may lag the broadcast, but not by more.
@@ -53,13 +53,13 @@ class _Waiting(NamedTuple):
 class Reception:
     """Follows the named station, or else the first that is heard, until that falls silent."""
 
-    def __init__(self, station: str | None, streams: Collection[Stream], journal: Journal) -> None:
+    def __init__(self, station: str | None, streams: Collection[Stream], log: EventLog) -> None:
         self.data: StationData | None = None
         self.frames: dict[Stream, Frame] = {}
         self.other_station: str | None = None
         self.ahead_ns: int | None = None
         """The time of the last corrections that were too far ahead of the receiver to keep."""
-        self._station, self._counters = station, journal.counters
+        self._station, self._counters = station, log.counters
         self._streams = {(11 if each is SHORT else 1, int(each.kind)): each for each in streams}
         self._waiting: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
         self._announced: dict[str, StationData] = {}

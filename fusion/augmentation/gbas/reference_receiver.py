@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Records
 from fusion.augmentation.base_position import BasePosition
 from fusion.augmentation.gbas.error_models import (
     GAD,
@@ -23,13 +22,14 @@ from fusion.augmentation.gbas.messages import HAS_ID, MeasurementType
 from fusion.augmentation.gbas.ranging import Ranging
 from fusion.augmentation.gbas.station_data import StationData
 from fusion.augmentation.service import Context
-from fusion.compiled import kernel
 from fusion.earth.rotations import rotate
 from fusion.earth.vectors import Vector, norm, take
 from fusion.earth.wgs84 import mat_ne, to_ecef
 from fusion.gnss.geometry import line_to_satellite_e
 from fusion.gnss.ranges import USED
 from fusion.measurements import GnssEpoch
+from fusion.numerics.arrays import Floats, Records
+from fusion.numerics.compiled import kernel
 
 SATS = int(np.flatnonzero(HAS_ID)[-1]) + 1
 """The length of an array by satellite."""

@@ -1,6 +1,6 @@
 """The radio refractivity of moist air, in parts per million (Smith and Weintraub 1953)."""
 
-from fusion.arrays import Floats
+from fusion.numerics.arrays import Floats
 
 
 def dry_refractivity(pressure_pa: Floats, temperature_k: Floats) -> Floats:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fusion.arrays import Floats
 from fusion.augmentation.gbas.bias_bounds import INFLATION_LAG_M
 from fusion.augmentation.gbas.refractivity import dry_refractivity, wet_refractivity
 from fusion.baro.moist_air import specific_humidity
+from fusion.numerics.arrays import Floats
 
 DISTANCES_M = np.r_[300:1000:100, 1000:8000:500, 8000:30_001:1000].astype(float)
 """From station to aircraft: the thesis's Table 29."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Floats, Records
 from fusion.augmentation.gbas.bias_bounds import SURVEY_ELEVATIONS_DEG
 from fusion.augmentation.gbas.delay_field import DelayField
+from fusion.numerics.arrays import Floats, Records
 
 WORST_DTYPE = np.dtype(
     [(name, np.float64) for name in ("mu_m", "lat_rad", "lon_rad", "approach_rad", "azimuth_rad")]

@@ -8,10 +8,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Record, Records
 from fusion.errors import InputError
 from fusion.gnss.signals import SYSTEM_STRIDE, System
 from fusion.measurements import Antenna, PhaseCentre
+from fusion.numerics.arrays import Bools, Floats, Record, Records
 
 _NOON_RAD, _MIDNIGHT_RAD = math.radians(5.0), math.radians(14.0)
 _NEAR_L1 = {(System.BEIDOU, 2)}

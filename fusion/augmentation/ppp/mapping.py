@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.earth.vectors import Vector
+from fusion.numerics.arrays import Floats
 
 # a, b and c at latitudes 15, 30 ... 75 degrees: dry mean, dry seasonal swing, wet.
 _COEFFICIENTS = np.array(

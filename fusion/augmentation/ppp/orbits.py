@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints, Records
 from fusion.earth.time import to_ns
 from fusion.earth.wgs84 import EARTH_RATE_RADPS
 from fusion.gnss.signals import SATELLITE_COUNT
 from fusion.measurements import CLOCK_DTYPE, ORBIT_DTYPE, Products
+from fusion.numerics.arrays import Floats, Ints, Records
 
 _NODES = 10  # millimetres between samples 15 minutes apart
 _POWERS = np.arange(_NODES)

@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Records
-from fusion.augmentation.carriers import CARRIER_DTYPE, Carriers, carrier_m2
 from fusion.augmentation.ppp.antennas import Calibrations, dots, wind_up_cycles, yaw_steered
 from fusion.augmentation.ppp.mapping import dry_zenith_m, niell
 from fusion.augmentation.ppp.orbits import PreciseClocks, PreciseOrbits
@@ -14,11 +12,13 @@ from fusion.augmentation.service import Context, Corrected, Rover, waiting_for
 from fusion.earth.time import DAY_S, describe, to_ns
 from fusion.earth.wgs84 import mat_ne, to_ecef
 from fusion.gnss.atmosphere import troposphere_mapping, troposphere_zenith_m
+from fusion.gnss.carriers import CARRIER_DTYPE, Carriers, carrier_m2
+from fusion.gnss.error_model import TROPOSPHERE_SIGMA_M, URE
 from fusion.gnss.orbits import group_delay_s
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import SATELLITE_COUNT, SPEED_OF_LIGHT_MPS, SYSTEM_STRIDE, System
-from fusion.integrity.error_model import TROPOSPHERE_SIGMA_M, URE
 from fusion.measurements import Measurement, Products
+from fusion.numerics.arrays import Bools, Floats, Records
 from fusion.solution import Corrections, ServiceReport, Severity
 
 _FEWEST_SATELLITES = 4
@@ -41,7 +41,7 @@ class Ppp:
     """The broadcasts still say which satellites are healthy."""
 
     def __init__(self, context: Context) -> None:
-        self._front_end, self._journal = context.own_front_end("dual"), context.journal
+        self._front_end, self._log = context.own_front_end("dual"), context.log
         self._antenna = context.tuning.settings.corrections.antenna
         self._files: list[Products] = []
         self._products: tuple[PreciseOrbits, PreciseClocks, Calibrations] | None = None
@@ -156,7 +156,7 @@ class Ppp:
                 "some satellites have no antenna calibration, which costs about a decimetre; "
                 "add to corrections.products the ANTEX file that the products were made with"
             )
-            self._journal.tell(t_ns, "antennas_missing", Severity.WARNING, message)
+            self._log.tell(t_ns, "antennas_missing", Severity.WARNING, message)
         return np.where(is_calibrated, theirs_m, 0.0) + own_m, is_calibrated
 
     def _bound_codes(self, ranges: Records, sigma_m: Floats, spans_s: Floats) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.earth.time import DAY_S, gps_to_utc
+from fusion.numerics.arrays import Floats
 
 _GPS_EPOCH_JD, _TT_AHEAD_S = 2444244.5, 51.184
 _EARTH_RADIUS_M = 6378136.6

@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.augmentation.sbas.broadcast import Broadcast
+from fusion.events import EventLog
 from fusion.gnss.signals import SYSTEM_STRIDE, satellite_name
-from fusion.journal import Journal
+from fusion.numerics.arrays import Records
 from fusion.solution import Severity, Use
 
 
@@ -17,10 +17,10 @@ class Forbidden:
     It stands until an SBAS says otherwise, even if the service is lost.
     """
 
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, log: EventLog) -> None:
         self.flags = np.zeros(SYSTEM_STRIDE, np.bool_)
         """By GPS PRN."""
-        self._journal = journal
+        self._log = log
         self._sats: set[int] = set()
         self._told: set[int] = set()
 
@@ -40,4 +40,4 @@ class Forbidden:
                 self._told.add(sat)
                 name = satellite_name(sat)
                 message = f"{name} is taken out: the SBAS says not to use it"
-                self._journal.tell(t_ns, "do_not_use", Severity.WARNING, message, source=name)
+                self._log.tell(t_ns, "do_not_use", Severity.WARNING, message, source=name)

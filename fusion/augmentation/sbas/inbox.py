@@ -4,11 +4,11 @@ from collections import Counter, deque
 
 from fusion.augmentation.sbas import frames
 from fusion.augmentation.sbas.broadcast import Broadcast
-from fusion.augmentation.sbas.settings import SbasSettings
 from fusion.augmentation.sbas.tables import GRID_MASK_LIFE_S
 from fusion.earth.time import describe, to_ns
 from fusion.gnss.signals import SYSTEM_STRIDE, System
 from fusion.measurements import SbasFrame
+from fusion.settings import SbasSettings
 
 _MOST_WAITING = 20_000
 _DUE_NS, _AHEAD_NS, _STALE_NS = to_ns(0.25), to_ns(60.0), to_ns(GRID_MASK_LIFE_S)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fusion.arrays import Bytes, Records
 from fusion.earth.time import to_ns
 from fusion.gnss.ephemeris_store import EphemerisStore
 from fusion.gnss.signals import SYSTEM_STRIDE
+from fusion.numerics.arrays import Bytes, Records
 
 _HALF_FIT_NS = to_ns(7200.0)
 _KEYS = "sat", "iode", "toe_ns", "health"

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Ints, Records
-from fusion.compiled import kernel
 from fusion.earth.vectors import Vector
-from fusion.filter.kalman import cholesky_solve
+from fusion.numerics.arrays import Ints, Records
+from fusion.numerics.compiled import kernel
+from fusion.numerics.kalman import cholesky_solve
 
 K_VERTICAL, K_APPROACH, K_EN_ROUTE = 5.33, 6.0, 6.18
 FEWEST = 4

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Bools, Floats, Records
-from fusion.compiled import kernel
 from fusion.earth.rotations import unrotate
 from fusion.earth.vectors import Vector, take
 from fusion.earth.wgs84 import mat_ne
 from fusion.gnss.atmosphere import troposphere_mapping
+from fusion.gnss.error_model import TROPOSPHERE_SIGMA_M
 from fusion.gnss.ranges import USED
-from fusion.integrity.error_model import TROPOSPHERE_SIGMA_M
+from fusion.numerics.arrays import Bools, Floats, Records
+from fusion.numerics.compiled import kernel
 
 _MASK_RAD = math.radians(5.0)
 _SHELL_RATIO = 6378.1363 / (6378.1363 + 350.0)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.augmentation.sbas import levels
 from fusion.augmentation.sbas.broadcast import Broadcast
 from fusion.augmentation.sbas.forbidden import Forbidden
@@ -21,6 +20,7 @@ from fusion.earth.wgs84 import moved
 from fusion.gnss.ranges import RANGE_DTYPE, locate_satellites
 from fusion.gnss.signals import SYSTEM_STRIDE, System
 from fusion.measurements import OBSERVATION_DTYPE, Ephemerides, Klobuchar, Measurement, SbasFrame
+from fusion.numerics.arrays import Records
 from fusion.solution import Corrections, ServiceReport, Severity
 
 _SMOOTHING_S = 100.0  # the grid's bounds allow for no more lag than this
@@ -57,17 +57,17 @@ class Sbas:
     def __init__(self, context: Context) -> None:
         tuning = context.tuning
         self._settings, self._operation = tuning.settings.corrections.sbas, tuning.operation
-        self._journal = context.journal
+        self._log = context.log
         smoothing_s = min(tuning.profile.smoothing_s, _SMOOTHING_S)
         self._front_end = context.own_front_end("single", smoothing_s)
         self._front_end.selection.requested[System.GPS + 1 :] = False
         self._has_two_bands = tuning.profile.ionosphere == "dual"
         self._best_grade = _APPROACH if math.isfinite(tuning.operation.val_m) else _EN_ROUTE
-        self._inbox = Inbox(self._settings, context.journal.counters)
+        self._inbox = Inbox(self._settings, context.log.counters)
         self._issues = Issues(self._front_end.ephemerides)
         self._prn, self._grade, self._survey_ns = 0, _NONE, 0
         self._told_prn = 0
-        self._forbidden = Forbidden(context.journal)
+        self._forbidden = Forbidden(context.log)
 
     def take(self, measurement: Measurement) -> None:
         match measurement:
@@ -171,7 +171,7 @@ class Sbas:
             return ServiceReport(waiting=offer.waiting or "ranges that agree", details=details)
         if offer.prn != self._told_prn:
             self._told_prn, message = offer.prn, f"SBAS corrections are from PRN {offer.prn}"
-            self._journal.tell(rover.t_ns, "sbas_satellite", Severity.INFO, message, prn=offer.prn)
+            self._log.tell(rover.t_ns, "sbas_satellite", Severity.INFO, message, prn=offer.prn)
         is_fused = self._hand_over(offer, rover.epoch.observations, is_safe)
         is_approach = offer.grade == _APPROACH
         details.update(test_ratio=fit.test_ratio, corrected=len(offer.rangings))
@@ -190,7 +190,7 @@ class Sbas:
         )
         if fit.test_ratio > 1.0:
             message = "the ranges contradict the SBAS's bounds on them: it gives no levels"
-            self._journal.warn_seldom(rover.t_ns, "sbas_misfit", message)
+            self._log.warn_seldom(rover.t_ns, "sbas_misfit", message)
         return report if is_safe and fit.test_ratio <= 1.0 else report.without_levels()
 
     def _hand_over(self, offer: _Offer, observations: Records, is_safe: bool) -> bool:

@@ -7,11 +7,11 @@ from typing import TypeAlias
 import msgspec
 import numpy as np
 
-from fusion.arrays import Records
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.errors import InputError
-from fusion.integrity.operations import resolve_operation
 from fusion.measurements import BaroSamples, ImuSamples
+from fusion.numerics.arrays import Records
+from fusion.operations import resolve_operation
 from fusion.solution import Integrity, Severity
 from hil.analysis.campaign import targets
 from hil.analysis.campaign.maps import Mapped, MapRun

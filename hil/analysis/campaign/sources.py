@@ -12,11 +12,11 @@ import msgspec
 import numpy as np
 from msgspec import structs
 
-from fusion.arrays import Records
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.earth.wgs84 import to_llh
 from fusion.errors import InputError
 from fusion.measurements import GnssEpoch, Measurement
+from fusion.numerics.arrays import Records
 from fusion.settings import FilterSettings, IntegritySettings, Settings
 from hil.analysis.comparison import Comparison, Options, compare
 from hil.analysis.track import Track, unknown_rows

@@ -7,10 +7,10 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion.arrays import Floats, Record, Records
 from fusion.earth.time import NS_PER_S
 from fusion.gnss.signals import SATELLITE_COUNT, SPEED_OF_LIGHT_MPS, SYSTEM_STRIDE, parse_satellite
 from fusion.measurements import EPHEMERIS_DTYPE, SLIP, GnssEpoch
+from fusion.numerics.arrays import Floats, Record, Records
 from hil.simulator.faults import kinds
 from hil.simulator.faults.sightlines import Sightlines
 

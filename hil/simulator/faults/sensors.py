@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusion.arrays import Floats
 from fusion.baro.standard_atmosphere import pressure_altitude_m, standard_pressure_pa
 from fusion.measurements import BaroSamples, ImuSamples
+from fusion.numerics.arrays import Floats
 from hil.simulator.faults import kinds
 from hil.timebase import Samples, part
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fusion.arrays import Floats, Ints, Records
 from fusion.earth.wgs84 import mat_ne, to_llh
 from fusion.gnss.ephemeris_store import EphemerisStore
 from fusion.gnss.orbits import satellite_state
 from fusion.gnss.signals import SPEED_OF_LIGHT_MPS
 from fusion.measurements import GnssEpoch
+from fusion.numerics.arrays import Floats, Ints, Records
 from fusion.solution import Use
 
 _FLIGHT_S = 0.075

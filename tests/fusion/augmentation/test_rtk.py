@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fusion.augmentation import rtk
-from fusion.filter import carrier_aid
+from fusion.filter.aids import carrier as carrier_aid
 from fusion.filter.fixing import fix_ambiguities
 from fusion.measurements import BaseEpoch, GnssEpoch
 from fusion.solution import Corrections

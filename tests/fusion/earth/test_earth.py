@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from fusion.earth import rotations, wgs84
 from fusion.earth import time as gps_time
-from fusion.statistics import median
+from fusion.numerics.statistics import median
 
 
 @pytest.mark.parametrize("seed", range(20))

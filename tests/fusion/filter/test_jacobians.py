@@ -6,19 +6,20 @@ from scipy.spatial.transform import Rotation
 
 from fusion.earth.rotations import euler_jacobian, euler_rad
 from fusion.earth.wgs84 import earth_rate_n, offset_n_m
-from fusion.filter import layout, models
+from fusion.filter import models
+from fusion.filter.aids.gnss import _SLOT_DTYPE, range_rows
 from fusion.filter.estimate import correct
-from fusion.filter.gnss_aid import _SLOT_DTYPE, range_rows
-from fusion.filter.motion import STRAPDOWN, Dynamics, advance, new_motion
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.ranges import GROUP_COUNT
 from fusion.gnss.signals import SATELLITE_COUNT
 from fusion.inertial.buffer import COLUMNS
+from fusion.inertial.motion import STRAPDOWN, Dynamics, advance, new_motion
 from fusion.inertial.strapdown import calibrated
 from fusion.measurements import GnssEpoch
 from fusion.profiles import resolve_profile
 from fusion.rehearsal import rehearsal
 from fusion.settings import Settings
+from fusion.state import layout
 
 ARM_B = (1.2, -0.4, -0.7)
 READING_RADPS = (0.2, -0.3, 0.4)

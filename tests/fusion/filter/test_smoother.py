@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 
 from fusion.earth.time import to_ns
 from fusion.filter.estimate import Estimate, Rows
-from fusion.filter.layout import CLOCK, CORE, DRIFT
-from fusion.filter.motion import Dynamics
 from fusion.filter.smoother import Smoother
+from fusion.inertial.motion import Dynamics
+from fusion.state.layout import CLOCK, CORE, DRIFT
 
 STEPS, TIME_S, PSD = 150, 20.0, 0.3
 DECAY = np.exp(-1 / TIME_S)

@@ -7,7 +7,7 @@ import pytest
 from fusion.flags import threats
 from fusion.flags.causes import Cause
 from fusion.flags.route import RouteSky, route_flags
-from fusion.integrity.operations import OPERATIONS
+from fusion.operations import OPERATIONS
 from fusion.prediction.levels import LEVEL_DTYPE
 from fusion.settings import FlagSettings, JammerSettings
 

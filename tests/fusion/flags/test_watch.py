@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from fusion.events import EventLog
 from fusion.flags.board import Board, Finding
 from fusion.flags.causes import Cause
-from fusion.journal import Journal
 from fusion.measurements import GnssEpoch, ImuSamples, Jamming, RfBand, RfStatus
 from fusion.settings import AdviceSettings
 from hil.in_memory import navigate
@@ -148,13 +148,13 @@ def test_lost_satellites_are_geometry_and_level_but_not_masking():
 
 @pytest.mark.parametrize("warning", [False, True])
 def test_a_test_that_comes_and_goes_does_not_chatter(warning):
-    journal = Journal()
-    board = Board(3.0, journal)
+    log = EventLog()
+    board = Board(3.0, log)
     for t_s in range(1, 600):
         board.update(t_s * 10**9, [Finding(int(Cause.CN0), warning, "weak")] * (t_s % 10 == 0))
-    assert len(journal.outputs) == 5
+    assert len(log.outputs) == 5
     board.update(700 * 10**9, [])
-    assert journal.outputs[-1].kind == "flag_cleared"
+    assert log.outputs[-1].kind == "flag_cleared"
 
 
 def test_traffic_ahead_gives_a_caution_with_an_escape_and_then_a_warning():

@@ -6,9 +6,9 @@ from scipy.spatial.transform import Rotation
 
 from fusion.earth.wgs84 import offset_n_m
 from fusion.errors import InputError
-from fusion.filter.layout import MOTION
-from fusion.filter.motion import STRAPDOWN, Dynamics, advance, new_motion
 from fusion.inertial.buffer import COLUMNS, mounting
+from fusion.inertial.motion import STRAPDOWN, Dynamics, advance, new_motion
+from fusion.state.layout import MOTION
 
 
 def test_five_minutes_of_manoeuvres_agree_with_python_ins():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fusion.integrity.araim import Problem
-from fusion.integrity.operations import OPERATIONS
+from fusion.operations import OPERATIONS
 
 LPV200 = OPERATIONS["lpv200"].budget
 

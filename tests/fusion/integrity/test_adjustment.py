@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from fusion.integrity.adjustment import evaluate_adjusted, evaluate_for
 from fusion.integrity.araim import evaluate
-from fusion.integrity.operations import OPERATIONS
+from fusion.operations import OPERATIONS
 from tests.fusion.integrity.problems import (
     LPV200,
     everything,

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from fusion.integrity.araim import Problem, evaluate
 from fusion.integrity.fault_modes import list_fault_modes
 from fusion.integrity.levels import threshold_factors
-from fusion.integrity.operations import OPERATIONS, Budget
 from fusion.integrity.separation import fit_rows, solve_subsets
+from fusion.operations import OPERATIONS, Budget
 from tests.fusion.integrity.problems import (
     LPV200,
     everything,

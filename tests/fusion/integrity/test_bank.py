@@ -5,7 +5,6 @@ import pytest
 from filterpy.kalman import KalmanFilter
 from numpy.testing import assert_allclose
 
-from fusion.filter.layout import MOTION, NAVIGATION
 from fusion.integrity.bank import (
     FREE_CLOCK,
     NO_CLOCK,
@@ -17,7 +16,8 @@ from fusion.integrity.bank import (
     subsets,
 )
 from fusion.integrity.levels import Subsets, bound_as_separated
-from fusion.integrity.operations import Budget
+from fusion.operations import Budget
+from fusion.state.layout import MOTION, NAVIGATION
 
 SOURCES = 6
 STATES = SHARED + 2 * SOURCES

@@ -8,12 +8,12 @@ import pytest
 from msgspec.structs import replace
 
 from fusion.errors import InputError
-from fusion.filter.layout import TIME_OFFSET
+from fusion.estimator.estimator import Track
 from fusion.gnss.signals import satellite_name
 from fusion.navigator import Navigator
 from fusion.settings import ImuSettings, Settings
 from fusion.solution import Integrity, Reason
-from fusion.track import Track
+from fusion.state.layout import TIME_OFFSET
 from hil.simulator.faults import Fault
 from hil.simulator.flight import simulate
 from hil.simulator.legs import Cruise, Turn

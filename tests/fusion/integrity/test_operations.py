@@ -4,7 +4,7 @@ from typing import get_args
 import pytest
 
 from fusion.errors import InputError
-from fusion.integrity.operations import OPERATIONS, resolve_operation
+from fusion.operations import OPERATIONS, resolve_operation
 from fusion.settings import IntegritySettings, OperationName
 
 

@@ -7,8 +7,8 @@ from scipy import linalg, optimize, stats
 
 from fusion.integrity.araim import find_exclusion
 from fusion.integrity.fault_modes import list_fault_modes
-from fusion.integrity.operations import Budget
 from fusion.integrity.raim import evaluate_raim
+from fusion.operations import Budget
 from tests.fusion.integrity.problems import LPV200, everything, nominal_noise, random_sky
 
 LOOSE = Budget(1e-2, 1e-2, 5e-3, 5e-3, 2e-3, 1e-2)

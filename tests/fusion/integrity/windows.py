@@ -9,7 +9,7 @@ from fusion.gnss.nominal import nominal_ephemerides
 from fusion.gnss.orbits import satellite_state
 from fusion.integrity.araim import Problem
 from fusion.integrity.batch_errors import RAMP_MPS, Arcs
-from fusion.integrity.operations import Budget
+from fusion.operations import Budget
 
 BUDGET = Budget(9.8e-8, 2e-9, 3.9e-6, 9e-7, 8e-8, 1e-5)
 MIAMI = (np.radians(25.5), np.radians(-80.1), 0.0)

@@ -7,8 +7,8 @@ from fusion.augmentation.gbas.air_monitors import Monitors
 from fusion.augmentation.gbas.gast import GAST_C, GAST_D, Solver
 from fusion.augmentation.gbas.levels import VERTICAL
 from fusion.augmentation.gbas.reference_receiver import LONG, SHORT
+from fusion.events import EventLog
 from fusion.gnss.ranges import RANGE_DTYPE
-from fusion.journal import Journal
 from fusion.settings import GbasSettings
 from tests.fusion.augmentation.gbas.test_levels import GLIDE_PATH_RAD, WORKED_DEG, sky, solve
 
@@ -18,7 +18,7 @@ NINE_DEG = (*WORKED_DEG[0], 20, 170, 240), (*WORKED_DEG[1], 35, 65, 20)
 def attempt(gast, long, short=None, **keys):
     settings, seen = GbasSettings(**keys), np.zeros(len(long), RANGE_DTYPE)
     seen["sat"], seen["arc"] = long["sat"], 1
-    solver = Solver(settings, Monitors(settings, Journal()), GLIDE_PATH_RAD)
+    solver = Solver(settings, Monitors(settings, EventLog()), GLIDE_PATH_RAD)
     return solver.solve(gast, {LONG: long, SHORT: noisier(long) if short is None else short}, seen)
 
 

@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 
 from fusion.augmentation.sbas import messages
-from fusion.augmentation.sbas.settings import SbasSettings
 from fusion.augmentation.sbas.tables import Lack
 from fusion.earth.time import NS_PER_S
 from fusion.earth.wgs84 import offset_n_m, to_ecef
 from fusion.measurements import Ephemerides, GnssEpoch, SbasFrame
-from fusion.settings import CorrectionsSettings, FlagSettings, Settings
+from fusion.settings import CorrectionsSettings, FlagSettings, SbasSettings, Settings
 from fusion.solution import Corrections, Use
 from hil.in_memory import navigate
 from tests.fusion.augmentation.sbas import peer

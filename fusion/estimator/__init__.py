@@ -1,0 +1,1 @@
+"""One epoch or one step of the filter from top to bottom, and the resets between them."""

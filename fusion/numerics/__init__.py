@@ -1,0 +1,1 @@
+"""What knows nothing of navigation: array types, compilation, the Kalman update, statistics."""

@@ -1,0 +1,238 @@
+"""Carries the filter's estimate forward to each instant that is published."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fusion.earth.rotations import euler_jacobian, euler_rad, turn_in_body
+from fusion.earth.time import to_ns
+from fusion.earth.vectors import Vector, add_scaled, norm, put, scaled, take
+from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2, displaced
+from fusion.filter.estimate import Estimate, correct, published_jump
+from fusion.filter.fixing import Fixed
+from fusion.inertial.motion import (
+    ANGLE_NOISE,
+    KINEMATIC,
+    POS_NOISE,
+    STRAPDOWN,
+    VEL_NOISE,
+    Dynamics,
+    Motion,
+    advance,
+    new_motion,
+    restart_growth,
+)
+from fusion.integrity.bound import SIGMAS, Bound, bound_row
+from fusion.numerics.arrays import Floats, Ints, Record, Records
+from fusion.numerics.compiled import kernel
+from fusion.solution import SOLUTION_DTYPE, Mode
+from fusion.state.layout import ACCELERATION, ATTITUDE, MOTION, POSITION, TIME_OFFSET, VELOCITY
+
+COASTING_NS = to_ns(2.0)
+"""This long after the last range that was fused, the mode is ``coasting``."""
+_KNOWN_YAW_RAD = math.radians(10.0)
+
+
+class Context(NamedTuple):
+    """What a row says besides the estimate."""
+
+    mode: int
+    satellites: int
+    aided_ns: int
+    """When a range was last fused."""
+    arm_m: float
+    """The lever arm's length: until alignment, the antenna stands in for the IMU."""
+    corrections: int = 0
+
+
+class Predictor:
+    """A copy of the estimate that runs ahead of it. Call ``restart`` when the estimate changes."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self._estimate = estimate
+        self._motion = new_motion(np.zeros(MOTION), np.eye(3))
+        self._t_ns: int | None = None
+        self._fixed: tuple[Floats, Floats] | None = None
+
+    def restart(self) -> None:
+        self._t_ns = None
+
+    def rows(
+        self,
+        times_ns: Ints,
+        imu_t_ns: Ints,
+        imu: Floats,
+        context: Context,
+        bound: Bound,
+        fixed: Fixed | None = None,
+    ) -> Records:
+        """Give the rows at rising times, none before the estimate's or the last call's.
+
+        They assume the ``fixed`` ambiguities; their levels do not.
+        """
+        estimate = self._estimate
+        if self._t_ns is None:
+            _copy(estimate.motion, self._motion)
+            self._t_ns, self._fixed = estimate.t_ns, fixed.condition(estimate) if fixed else None
+            if self._fixed:
+                correct(self._motion.x, self._motion.mat_nb, self._fixed[0])
+        cov = estimate.cov
+        if self._fixed:
+            error, cov = self._fixed
+            bound = _for_any_integers(bound, estimate, error, context.arm_m)
+        rows = np.zeros(len(times_ns), SOLUTION_DTYPE)
+        span_ns = estimate.t_ns, self._t_ns
+        _predict(
+            rows,
+            times_ns,
+            self._motion,
+            estimate.carrier,
+            cov,
+            span_ns,
+            (imu_t_ns, imu),
+            estimate.dynamics,
+            context,
+            bound,
+        )
+        self._t_ns = int(times_ns[-1])
+        return rows
+
+
+def _for_any_integers(bound: Bound, estimate: Estimate, error: Floats, arm_m: float) -> Bound:
+    """Add the move from the float solution, and the float sigmas that the rows will not show."""
+    bound = bound.widened(published_jump(error, estimate.vel_n))
+    speed_mps, turn_rad = SIGMAS * estimate.sigma(VELOCITY), norm(take(error, ATTITUDE))
+    swing_m = arm_m * min(SIGMAS * estimate.sigma(ATTITUDE) + turn_rad, 2.0) * bound.of_antenna
+    return bound._replace(
+        hpl_m=bound.hpl_m + swing_m,
+        vpl_m=bound.vpl_m + swing_m,
+        across_mps=bound.across_mps + speed_mps,
+        down_mps=bound.down_mps + speed_mps,
+        acceleration_mps2=bound.acceleration_mps2 + STANDARD_GRAVITY_MPS2 * turn_rad,
+    )
+
+
+@kernel
+def _copy(source: Motion, target: Motion) -> None:
+    for i in range(MOTION):
+        target.x[i] = source.x[i]
+    for i in range(3):
+        target.rate_b[i] = source.rate_b[i]
+        for j in range(3):
+            target.mat_nb[i, j] = source.mat_nb[i, j]
+    restart_growth(target.transition, target.noise)
+
+
+@kernel
+def _predict(
+    rows: Records,
+    times_ns: Ints,
+    motion: Motion,
+    carrier: int,
+    cov: Floats,
+    span_ns: tuple[int, int],
+    imu: tuple[Ints, Floats],
+    dynamics: Dynamics,
+    context: Context,
+    bound: Bound,
+) -> None:
+    start_ns, t_ns = span_ns
+    mat_nb, weights = np.empty((3, 3)), np.empty(MOTION)
+    for i in range(len(rows)):
+        row = rows[i]
+        advance(motion, carrier, start_ns, t_ns, times_ns[i], imu[0], imu[1], dynamics)
+        row["t_ns"] = t_ns = times_ns[i]
+        _describe_position(row, motion, cov, weights)
+        arm_doubt_m = context.arm_m
+        if carrier == KINEMATIC:
+            put(row["euler_rad"], 0, (math.nan, math.nan, math.nan))
+            put(row["sigma_euler_rad"], 0, (math.nan, math.nan, math.nan))
+        else:
+            sigma_rad = _describe_attitude(row, motion, carrier, cov, dynamics, mat_nb, weights)
+            if carrier == STRAPDOWN:
+                arm_doubt_m *= min(SIGMAS * sigma_rad, 2.0)
+        if carrier != STRAPDOWN:
+            swing_mps = context.arm_m * norm(take(motion.rate_b, 0)) * (carrier != KINEMATIC)
+            for axis in range(3):
+                row["sigma_pos_n_m"][axis] = math.hypot(row["sigma_pos_n_m"][axis], context.arm_m)
+                row["sigma_vel_n_mps"][axis] = math.hypot(row["sigma_vel_n_mps"][axis], swing_mps)
+        coasting = t_ns - context.aided_ns > COASTING_NS
+        row["mode"] = Mode.COASTING.value if coasting else context.mode
+        row["satellites"] = 0 if coasting else context.satellites
+        row["corrections"] = 0 if coasting else context.corrections
+        bound_row(row, bound, arm_doubt_m)
+
+
+@kernel
+def _sigma(weights: Floats, cov: Floats, noise: float) -> float:
+    """Give the sigma of a weighted sum of the filter's errors, plus fresh noise."""
+    variance = noise
+    for i in range(MOTION):
+        if weights[i] != 0.0:
+            total = 0.5 * weights[i] * cov[i, i]
+            for j in range(i):
+                total += weights[j] * cov[i, j]
+            variance += 2.0 * weights[i] * total
+    return math.sqrt(max(variance, 0.0))
+
+
+@kernel
+def _describe_position(row: Record, motion: Motion, cov: Floats, weights: Floats) -> None:
+    """The row's time is the IMU's stamp read as GPS time, so the time offset comes off."""
+    x, lead_s = motion.x, motion.x[TIME_OFFSET]
+    acceleration_n = take(x, ACCELERATION)
+    vel_n = add_scaled(take(x, VELOCITY), acceleration_n, -lead_s)
+    step_n = scaled(add_scaled(vel_n, acceleration_n, 0.5 * lead_s), -lead_s)
+    put(row["llh"], 0, displaced(take(x, POSITION), step_n))
+    put(row["vel_n_mps"], 0, vel_n)
+    for axis in range(3):
+        for j in range(MOTION):
+            weights[j] = motion.transition[POSITION + axis, j]
+        weights[TIME_OFFSET] = -vel_n[axis]
+        row["sigma_pos_n_m"][axis] = _sigma(weights, cov, motion.noise[POS_NOISE, POS_NOISE])
+        for j in range(MOTION):
+            weights[j] = motion.transition[VELOCITY + axis, j]
+        weights[TIME_OFFSET] = -acceleration_n[axis]
+        row["sigma_vel_n_mps"][axis] = _sigma(weights, cov, motion.noise[VEL_NOISE, VEL_NOISE])
+
+
+@kernel
+def _describe_attitude(
+    row: Record,
+    motion: Motion,
+    carrier: int,
+    cov: Floats,
+    dynamics: Dynamics,
+    mat_nb: Floats,
+    weights: Floats,
+) -> float:
+    """Fill the Euler angles, and give the root of their summed variances."""
+    for i in range(3):
+        for j in range(3):
+            mat_nb[i, j] = motion.mat_nb[i, j]
+    rate_b = take(motion.rate_b, 0)
+    turn_in_body(mat_nb, scaled(rate_b, -motion.x[TIME_OFFSET]))
+    put(row["euler_rad"], 0, euler_rad(mat_nb))
+    by_phi = euler_jacobian(mat_nb)
+    # No motion shows how the sensing axes lie in the IMU's case.
+    unseen_rad2 = motion.noise[ANGLE_NOISE, ANGLE_NOISE] + dynamics.misalignment_rad**2
+    for angle in range(3):
+        noise = unseen_rad2 * norm(by_phi[angle]) ** 2
+        _turn_weights(by_phi[angle], motion, weights)
+        row["sigma_euler_rad"][angle] = _sigma(weights, cov, noise)
+    sigma_rad = norm(take(row["sigma_euler_rad"], 0))
+    if carrier != STRAPDOWN or row["sigma_euler_rad"][2] > _KNOWN_YAW_RAD:
+        row["euler_rad"][2] = row["sigma_euler_rad"][2] = math.nan
+    return sigma_rad
+
+
+@kernel
+def _turn_weights(by_phi: Vector, motion: Motion, weights: Floats) -> None:
+    for j in range(MOTION):
+        weights[j] = 0.0
+        for axis in range(3):
+            weights[j] += by_phi[axis] * motion.transition[ATTITUDE + axis, j]
+    for axis in range(3):
+        for body in range(3):
+            weights[TIME_OFFSET] -= by_phi[axis] * motion.mat_nb[axis, body] * motion.rate_b[body]
