@@ -10,17 +10,18 @@ from fusion.earth.time import to_ns
 from fusion.errors import InputError
 from fusion.measurements import BaroSamples, GnssEpoch, ImuSamples, Measurement
 from fusion.navigator import Navigator
-from hil.channel import Channel, open_channels, read_navigation
-from hil.config import CORRECTIONS, Rig
-from hil.corrections import CorrectionsFile, is_for_the_service, open_corrections
-from hil.merge import Merge, SampleQueue, Table
-from hil.node import BuildNavigator, Node
-from hil.pacing import ReplayClock, paced
+from hil.config import Rig
+from hil.config.sources import CORRECTIONS
+from hil.inputs.channel import Channel, open_channels, read_navigation
+from hil.inputs.corrections import CorrectionsFile, is_for_the_service, open_corrections
+from hil.inputs.merge import Merge, SampleQueue, Table
+from hil.inputs.timebase import Samples
+from hil.node.node import BuildNavigator, Node
+from hil.node.pacing import ReplayClock, paced
+from hil.node.weather import open_feed
 from hil.simulator.faults import Fault
 from hil.simulator.faults.recorded import RecordedFaults
 from hil.sinks import Sink
-from hil.timebase import Samples
-from hil.weather import open_feed
 
 
 def measurements(rig: Rig, read_bytes: int = READ_BYTES) -> Iterator[Measurement]:

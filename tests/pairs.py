@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from fusion.earth.wgs84 import to_ecef
-from hil.config import rig_from
+from hil.config.rig import rig_from
+from hil.config.toml_file import ConfigFile
 from hil.in_memory import navigate
+from hil.inspection.conversion import convert
+from hil.inspection.subject import Subject
 from hil.replay import measurements
-from hil.survey.conversion import convert
-from hil.survey.subject import Subject
-from hil.toml_config import ConfigFile
 from tests.recordings import errors_from
 from tests.shared_data import data_path, rtklib_tool
 

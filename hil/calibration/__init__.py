@@ -1,1 +1,1 @@
-"""``navfuse calibrate``: from flight data to the keys of a rig."""
+"""``calibrate`` and ``altitude``: from logged data to the keys of a rig, and to heights."""

@@ -11,15 +11,15 @@ from fusion.measurements import BaroSamples, Measurement
 from fusion.settings import Settings
 from fusion.solution import Output
 from fusion.warm_start import WarmNavigator
-from hil import ephemeris_cache
 from hil.analysis.interpolation import interpolate, usual_gap_s
 from hil.analysis.track import Track
 from hil.analysis.track_file import read_track
 from hil.calibration.flight import Flight
-from hil.cli.startup import compile_kernels
 from hil.config import load_rig
+from hil.node.playback import play
+from hil.node.startup import compile_kernels
+from hil.recording import ephemeris_cache
 from hil.recording.layout import WARM_START
-from hil.recording.playback import play
 from hil.recording.reader import Recording, is_recording
 from hil.recording.setup import restore
 from hil.replay import replay

@@ -26,7 +26,7 @@ from hil.cli import (
     score,
     simulate,
 )
-from hil.garbage import collect_seldom
+from hil.node.garbage import collect_seldom
 from hil.plain_text import say
 
 BAD_INPUT = 2

@@ -29,7 +29,7 @@ def altitude(
     ] = 0.0,
 ) -> None:
     """Add baro_height_m, the height above WGS 84 from pressure and weather, to a table."""
-    from hil.altitude import Airframe, add_heights
+    from hil.calibration.altitude import Airframe, add_heights
 
     airframe = Airframe(pitch_slope_m_per_deg, pitch_offset_m, speed_squared_s2pm)
     count, warnings = add_heights(table, weather, out, airframe)

@@ -14,8 +14,8 @@ from hil.cli.progress import counting
 from hil.plain_text import harmless, say, warn
 
 if TYPE_CHECKING:
-    from hil.analysis.campaign.ledger import Ledger
-    from hil.analysis.campaign.outcome import AnyRun
+    from hil.campaign.ledger import Ledger
+    from hil.campaign.outcome import AnyRun
 
 _SHOWN = (0, 1, 2, 4, 7, 9, 13)
 """The columns of the report's table that fit a terminal."""
@@ -36,11 +36,11 @@ def campaign(
     overrides: Overrides = None,
 ) -> None:
     """Test the levels over many seeds, faults and settings; or sweep a prediction's settings."""
-    from hil.analysis.campaign import map_results, results
-    from hil.analysis.campaign.ledger import Ledger
-    from hil.analysis.campaign.maps import has_maps, plan_maps
-    from hil.analysis.campaign.plan import plan
-    from hil.toml_config import ConfigFile
+    from hil.campaign import map_results, results
+    from hil.campaign.ledger import Ledger
+    from hil.campaign.maps import has_maps, plan_maps
+    from hil.campaign.plan import plan
+    from hil.config.toml_file import ConfigFile
 
     if jobs and scheduler:
         raise InputError("--jobs counts local processes, and cannot go with --scheduler")
@@ -71,8 +71,8 @@ def _make(
     runs: "Sequence[AnyRun]", ledger: "Ledger", jobs: int | None, scheduler: str | None
 ) -> None:
     """Add to the ledger the runs that it lacks."""
-    from hil.analysis.campaign import results, workers
-    from hil.cli.startup import compiling_notice
+    from hil.campaign import results, workers
+    from hil.node.startup import compiling_notice
 
     due = {run.key: run for run in runs if run.key not in ledger.done}
     kept = sum(run.key in ledger.done for run in runs)

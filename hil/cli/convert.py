@@ -22,9 +22,9 @@ def convert(
     from drivers.ntrip import without_password
     from fusion.errors import InputError
     from hil.cli.progress import progress
-    from hil.survey import conversion
-    from hil.survey.subject import Subject, is_port
-    from hil.survey.wording import counts
+    from hil.inspection import conversion
+    from hil.inspection.subject import Subject, is_port
+    from hil.inspection.wording import counts
 
     if is_port(source):
         remedy = "record it with `navfuse run`, and convert that"

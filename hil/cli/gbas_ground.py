@@ -37,11 +37,11 @@ def ground(
     """Run a ground station on 1 to 4 reference receivers, from files or ports."""
     from fusion.augmentation.gbas.ground import warm_up
     from fusion.solution import Event
-    from hil.channel import warm_up_drivers
-    from hil.cli.startup import compiling_notice
     from hil.gbas.ground_config import load_ground
     from hil.gbas.ground_outputs import RecordFile, RecordPublisher
     from hil.gbas.ground_run import GroundRun
+    from hil.inputs.channel import warm_up_drivers
+    from hil.node.startup import compiling_notice
     from hil.outputs.publisher import exposure_warning
     from hil.outputs.terminal import Terminal
 

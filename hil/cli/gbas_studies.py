@@ -26,8 +26,8 @@ def budget(config: StudyFile = None, out: TableFile = None, overrides: Overrides
     import numpy as np
 
     from fusion.augmentation.gbas.range_budget import budget_m
-    from hil.cli.startup import compiling_notice
     from hil.gbas.study_config import load_study
+    from hil.node.startup import compiling_notice
 
     study = load_study(config, overrides or ())
     model, given = study.ageing, study.settings.ageing
@@ -171,8 +171,8 @@ def thesis(
 ) -> None:
     """Recompute the availabilities of Guilbert (2016) and print them beside its own."""
     from fusion.augmentation.gbas.availability import warm_up
-    from hil.cli.startup import compiling_notice
     from hil.gbas.thesis import RUNS, recompute
+    from hil.node.startup import compiling_notice
 
     if not (1.0 <= step <= 86_400.0 and 0.0 <= dsigma <= 10.0):
         raise InputError("give --step from 1 to 86400 s, and --dsigma from 0 to 10 m")

@@ -27,9 +27,9 @@ def inspect(
 ) -> None:
     """Say what a file or port holds, and what is missing for fusion."""
     from hil.cli.progress import progress
-    from hil.survey import inspection
-    from hil.survey.subject import Subject
-    from hil.survey.wording import as_text
+    from hil.inspection import inspection
+    from hil.inspection.subject import Subject
+    from hil.inspection.wording import as_text
 
     subject = Subject(source, format_name, baud, seconds)
     with progress(lambda: subject.fraction_read) as tick:

@@ -28,7 +28,7 @@ def world_map(
     overrides: Overrides = None,
 ) -> None:
     """Map availability and protection levels over the world, or a region, under an open sky."""
-    from hil.cli.startup import compiling_notice
+    from hil.node.startup import compiling_notice
     from hil.prediction import map_files
     from hil.prediction.config import load_prediction
     from hil.prediction.world_map import make_map, plan_map, warm_up

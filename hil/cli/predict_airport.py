@@ -20,11 +20,11 @@ def airport(
 ) -> None:
     """Predict GBAS availability at an airport, under each bound on an anomalous troposphere."""
     from fusion.augmentation.gbas.availability import warm_up
-    from hil.cli.startup import compiling_notice
+    from hil.gbas import airport_files
+    from hil.gbas.airport import plan_airport, predict_airport
     from hil.gbas.study_config import load_study
+    from hil.node.startup import compiling_notice
     from hil.outputs.staged_file import staged_texts
-    from hil.prediction import airport_files
-    from hil.prediction.airport import plan_airport, predict_airport
 
     with compiling_notice():
         plan = plan_airport(study := load_study(config, overrides or ()))

@@ -22,7 +22,7 @@ def route(
     overrides: Overrides = None,
 ) -> None:
     """Predict integrity along a route, under an open sky and shadowed."""
-    from hil.cli.startup import compiling_notice
+    from hil.node.startup import compiling_notice
     from hil.prediction import route_summary as words
     from hil.prediction.config import load_prediction
     from hil.prediction.route_report import write_route

@@ -41,15 +41,15 @@ def replay(
     from fusion.errors import InputError
     from hil import replay as replaying
     from hil.cli.progress import progress
-    from hil.cli.startup import compile_kernels, compiling_notice
     from hil.config import load_rig
+    from hil.node.playback import play
+    from hil.node.startup import compile_kernels, compiling_notice
     from hil.outputs.csv_file import CsvFile
     from hil.outputs.details_file import DetailsFile
     from hil.outputs.smoothed import Smoothed
     from hil.outputs.streams import open_streams
     from hil.outputs.terminal import Terminal
     from hil.recording.layout import WARM_START
-    from hil.recording.playback import play
     from hil.recording.reader import Recording, is_recording
     from hil.recording.setup import restore
     from hil.simulator.faults import load_faults

@@ -21,13 +21,14 @@ def run(
     overrides: Overrides = None,
 ) -> None:
     """Run the live node on serial and TCP ports, publishing over ZeroMQ and recording."""
-    from hil import ephemeris_cache, live
-    from hil.cli.startup import compile_kernels
     from hil.config import load_rig
+    from hil.node import live
+    from hil.node.startup import compile_kernels
     from hil.outputs.csv_file import CsvFile
     from hil.outputs.details_file import DetailsFile
     from hil.outputs.streams import open_streams
     from hil.outputs.terminal import Terminal
+    from hil.recording import ephemeris_cache
     from hil.recording.recorder import Recorder
 
     rig = load_rig(config, overrides or ())

@@ -12,10 +12,10 @@ from fusion.errors import InputError
 from fusion.settings import BaroSettings, ImuSettings, Settings
 from hil.analysis.report import write_report
 from hil.analysis.score import render, score
-from hil.cli.startup import compiling_notice
 from hil.demo.display import Display
 from hil.demo.node_process import NodeProcess
 from hil.demo.story import Story
+from hil.node.startup import compiling_notice
 from hil.simulator.flight import simulate
 from hil.simulator.scenario import load_scenario
 from hil.simulator.serve import Arrival, Bench, arrivals

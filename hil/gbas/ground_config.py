@@ -15,9 +15,10 @@ from drivers.ntrip import is_ntrip
 from fusion.augmentation.gbas.ground_settings import GroundSettings, Position
 from fusion.earth.vectors import norm
 from fusion.settings import Section
-from hil.config import DEFAULT_BAUD, Baud, GnssConfig, Rig, RigConfig, Source, Text
-from hil.sources import caster_source, existing_file, port_or_file
-from hil.toml_config import ConfigFile, suggestion
+from hil.config import Rig
+from hil.config.keys import DEFAULT_BAUD, Baud, GnssConfig, RigConfig, Text
+from hil.config.sources import Source, caster_source, existing_file, port_or_file
+from hil.config.toml_file import ConfigFile, suggestion
 
 _ON_THE_EARTH_M = 6.34e6, 6.40e6
 

@@ -12,10 +12,10 @@ from fusion.earth.time import NS_PER_S, describe, to_ns
 from fusion.errors import InputError
 from fusion.measurements import GnssEpoch, Measurement
 from fusion.solution import Event, Severity
-from hil.channel import Channel, open_channels, read_navigation
 from hil.gbas.ground_config import Ground
 from hil.gbas.instants import Gatherer, Instant, from_files
-from hil.link import Link
+from hil.inputs.channel import Channel, open_channels, read_navigation
+from hil.inputs.link import Link
 from hil.sinks import Published, SinkError
 
 _SLEEP_S = 0.05

@@ -22,7 +22,7 @@ from fusion.errors import InputError
 from fusion.gnss.signals import SATELLITE_COUNT
 from fusion.measurements import GbasBlock
 from fusion.numerics.arrays import Records
-from hil.channel import Channel
+from hil.inputs.channel import Channel
 
 _RANGES: dict[MeasurementType, Ranges] = {
     MeasurementType.SINGLE: "single",

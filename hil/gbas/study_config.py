@@ -15,10 +15,10 @@ from fusion.augmentation.gbas.ground_settings import Bias, Gradient, Multiplier
 from fusion.augmentation.gbas.range_budget import Ageing, RangeModel, Ranges
 from fusion.augmentation.gbas.wall import ANOMALOUS, NOMINAL, Air, Wall
 from fusion.settings import NonNegative, Positive, Section
+from hil.config.toml_file import ConfigFile
 from hil.prediction.constellations import ConstellationSettings
 from hil.prediction.grid import Latitude, Longitude
 from hil.prediction.start import read_start
-from hil.toml_config import ConfigFile
 
 Elevation: TypeAlias = Annotated[float, Meta(ge=5, le=90)]
 Age: TypeAlias = Annotated[float, Meta(ge=0, le=600)]

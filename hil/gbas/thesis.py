@@ -10,7 +10,7 @@ from fusion.augmentation.gbas.bias_bounds import WALL_GRADIENT_SIGMAS, BiasBound
 from fusion.earth.time import DAY_S, to_ns
 from fusion.gnss.nominal import REFERENCE_NS
 from fusion.prediction.constellation import Constellation
-from hil.prediction.airport import CHUNK
+from hil.gbas.airport import CHUNK
 
 _VAL_M = 10.0
 # Its table 28, which puts Anchorage three degrees north of the airport.

@@ -8,7 +8,7 @@ from fusion.earth.geoid import undulation_m
 from fusion.earth.time import to_ns
 from fusion.errors import InputError
 from fusion.solution import Integrity, IntegrityReport, Solutions
-from hil.config import OutputConfig
+from hil.config.keys import OutputConfig
 from hil.outputs.outlets import SerialOutlet, TcpOutlet
 from hil.sinks import Published, Status
 

@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 
-from hil.config import OutputConfig
+from hil.config.keys import OutputConfig
 from hil.outputs.publisher import Publisher, exposure_warning
 from hil.plain_text import warn
 from hil.sinks import Sink

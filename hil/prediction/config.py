@@ -7,13 +7,13 @@ from pathlib import Path
 from msgspec import field, structs
 
 from fusion.settings import Settings
-from hil.advice import AdviceConfig, load_advice
-from hil.airframe import AirframeConfig
+from hil.config.advice import AdviceConfig, load_advice
+from hil.config.airframe import AirframeConfig
+from hil.config.toml_file import ConfigFile
 from hil.prediction.constellations import ConstellationSettings
 from hil.prediction.grid import MapSettings
 from hil.prediction.route_config import RouteSettings
 from hil.prediction.start import read_start
-from hil.toml_config import ConfigFile
 
 _ONLY_IN_RIGS = ("imu", "filter")
 

@@ -19,8 +19,8 @@ from fusion.measurements import Ephemerides, NavMessage
 from fusion.numerics.arrays import Records
 from fusion.prediction.constellation import STATE_VECTOR_REACH_NS, Constellation
 from fusion.settings import Positive, Section, SystemName
-from hil.channel import Channel
-from hil.toml_config import ConfigFile
+from hil.config.toml_file import ConfigFile
+from hil.inputs.channel import Channel
 
 _DAY_NS = DAY_S * NS_PER_S
 _DEFAULT = {"gps": "gps24", "galileo": "galileo24"}

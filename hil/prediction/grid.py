@@ -12,8 +12,8 @@ from fusion.earth.time import to_ns
 from fusion.numerics.arrays import Floats, Ints
 from fusion.prediction.range_errors import Assumptions
 from fusion.settings import Section
+from hil.config.toml_file import ConfigFile
 from hil.prediction.start import count_ns
-from hil.toml_config import ConfigFile
 
 Latitude: TypeAlias = Annotated[float, Meta(ge=-90, le=90)]
 Longitude: TypeAlias = Annotated[float, Meta(ge=-180, le=360)]

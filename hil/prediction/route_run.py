@@ -22,7 +22,7 @@ from fusion.prediction.route import Route, Vehicle, VehicleKind, resample
 from fusion.prediction.route_sky import RoutePredictor, View
 from fusion.prediction.windows import scan
 from fusion.settings import FlagSettings
-from hil.airframe import load_airframe
+from hil.config.airframe import load_airframe
 from hil.prediction.config import Prediction
 from hil.prediction.constellations import LoadedConstellation, load_constellation
 from hil.prediction.route_config import RouteSettings

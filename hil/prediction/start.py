@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from fusion.earth.time import from_calendar, to_calendar, utc_to_gps
-from hil.toml_config import ConfigFile
+from hil.config.toml_file import ConfigFile
 
 _YEARS = range(1981, 2100)
 

@@ -11,10 +11,13 @@ import tomli_w
 
 from drivers.detect import ROLE_OF
 from fusion.errors import InputError
-from hil.advice import as_written
-from hil.config import CORRECTIONS, FILE_KEYS, Rig, RigConfig, Source, rig_from
+from hil.config import Rig
+from hil.config.advice import as_written
+from hil.config.keys import RigConfig
+from hil.config.rig import FILE_KEYS, rig_from
+from hil.config.sources import CORRECTIONS, Source
+from hil.config.toml_file import ConfigFile, all_keys
 from hil.recording.layout import CONFIG, FILES, PORTS, WARM_START
-from hil.toml_config import ConfigFile, all_keys
 
 
 class _Port(msgspec.Struct):

@@ -22,12 +22,12 @@ from fusion.settings import (
     ProfileName,
     Section,
 )
-from hil.airframe import obscuration_rows
+from hil.config.airframe import obscuration_rows
+from hil.config.toml_file import ConfigFile, suggestion
 from hil.simulator.faults import Fault, kinds, read_faults
 from hil.simulator.legs import Height, Leg
 from hil.simulator.pilot import STALL_DEG, AeroplanePilot, MultirotorPilot, Pilot, Plan, Unflyable
 from hil.simulator.stations import MOST_STATIONS, ReferenceStation, worst_accuracy
-from hil.toml_config import ConfigFile, suggestion
 
 Size: TypeAlias = Annotated[float, Meta(ge=0, le=100)]
 Bearing: TypeAlias = Annotated[float, Meta(ge=-360, le=360)]

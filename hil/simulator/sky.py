@@ -16,7 +16,7 @@ from fusion.gnss.signals import System, system_of
 from fusion.measurements import Ephemerides, Klobuchar, NavMessage
 from fusion.numerics.arrays import Floats, Records
 from fusion.solution import Use
-from hil.channel import Channel
+from hil.inputs.channel import Channel
 from hil.simulator.pilot import ramp
 from hil.simulator.scenario import Receiver
 

@@ -39,9 +39,9 @@ def fly(folder):
     import gc
     import os
 
-    from hil.cli.startup import compile_kernels
     from hil.config import load_rig
-    from hil.live import LiveNode
+    from hil.node.live import LiveNode
+    from hil.node.startup import compile_kernels
     from hil.outputs.publisher import Publisher
     from hil.outputs.terminal import Terminal
     from hil.recording.recorder import Recorder

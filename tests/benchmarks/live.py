@@ -22,10 +22,10 @@ from fusion.gnss import nominal
 from hil.simulator.flight import simulate
 from hil.simulator.serve import Bench, arrivals
 from tests.benchmarks import Row
+from tests.hil.outputs.test_nmea_output import free_port
 from tests.hil.recording.processes import cpu_s, resident_mb, writer_of
 from tests.hil.rigs import NAVFUSE, sets
 from tests.hil.simulator.scenarios import AIRBORNE, leg, written
-from tests.hil.test_nmea_output import free_port
 
 RATES = ("imu.rate_hz=400", "gnss.rate_hz=10", "baro.rate_hz=50")
 MORE_IN_FLIGHT = """

@@ -7,9 +7,9 @@ from msgspec.structs import replace
 from fusion.measurements import GnssEpoch, ImuSamples
 from fusion.solution import Mode
 from hil.in_memory import navigate
+from hil.inputs.timebase import part
 from hil.simulator.flight import simulate
 from hil.simulator.legs import Cruise, Hold, Move, Spin, TakeOff, Turn
-from hil.timebase import part
 from tests.flights import QUICK, by_snapshot, flight_errors, fly, in_flight, scenario
 from tests.recordings import events, rms
 

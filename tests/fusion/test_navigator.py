@@ -16,8 +16,8 @@ from fusion.rehearsal import rehearsal
 from fusion.settings import BaroSettings, ImuSettings, Settings
 from fusion.solution import Mode, Severity
 from hil.in_memory import navigate
+from hil.inputs.timebase import part
 from hil.sinks import Collector
-from hil.timebase import part
 from tests.recordings import (
     changed,
     ecef,

@@ -6,7 +6,7 @@ import pytest
 from fusion.earth.time import DAY_S, to_ns
 from fusion.measurements import Ephemerides, GnssEpoch
 from fusion.warm_start import WarmNavigator
-from hil import ephemeris_cache
+from hil.recording import ephemeris_cache
 from hil.sinks import Collector
 from tests.hil.recording.flights import bodies, cruise, kinds
 from tests.hil.simulator.scenarios import offsets_n_m

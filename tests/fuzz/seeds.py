@@ -26,7 +26,7 @@ from drivers.ublox.frames import Message
 from fusion.earth.time import from_week
 from fusion.gnss.nominal import nominal_ephemerides
 from fusion.measurements import Ephemerides, GnssEpoch, Klobuchar
-from hil import ephemeris_cache
+from hil.recording import ephemeris_cache
 from tests.drivers import test_gbas
 from tests.drivers.files import test_almanac, test_products, test_rinex2, test_sbas_log
 from tests.drivers.files import test_rinex_nav as nav

@@ -37,23 +37,23 @@ from fusion.gnss.signals import SATELLITE_COUNT, System, satellite
 from fusion.measurements import BaroSamples, Ephemerides, GbasBlock, GnssEpoch, ImuSamples, Products
 from fusion.navigator import Navigator
 from fusion.settings import Settings
-from hil import ephemeris_cache
-from hil.analysis.campaign.config import read_campaign
 from hil.analysis.track_file import read_track
+from hil.campaign.config import read_campaign
 from hil.config import load_rig
+from hil.config.toml_file import ConfigFile
 from hil.gbas.ground_config import load_ground
 from hil.gbas.study_config import load_study
+from hil.inspection.any_driver import AnyDriver
+from hil.inspection.sample_csv import SampleCsv
 from hil.prediction.config import load_prediction
 from hil.prediction.route_config import RouteSettings
 from hil.prediction.route_file import read_route
+from hil.recording import ephemeris_cache
 from hil.recording.layout import CONFIG, FILES, PORTS
 from hil.recording.reader import Recording
 from hil.recording.setup import restore
 from hil.simulator.faults import load_faults
 from hil.simulator.scenario import load_scenario
-from hil.survey.any_driver import AnyDriver
-from hil.survey.sample_csv import SampleCsv
-from hil.toml_config import ConfigFile
 from tests.drivers.novatel.streams import long_frame
 from tests.fusion.augmentation.sbas.sending import START_S, message
 from tests.fuzz import checksums, seeds

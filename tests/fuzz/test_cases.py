@@ -10,8 +10,8 @@ from drivers.files.rinex_obs import RinexObsDriver
 from drivers.files.srtm import open_terrain
 from fusion.errors import InputError
 from hil.analysis.track_file import read_track
-from hil.survey.any_driver import AnyDriver
-from hil.toml_config import ConfigFile
+from hil.config.toml_file import ConfigFile
+from hil.inspection.any_driver import AnyDriver
 from tests.drivers.files import test_rinex2
 from tests.drivers.files.feeding import read_all
 from tests.fuzz import targets

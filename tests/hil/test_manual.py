@@ -13,9 +13,9 @@ from fusion.operations import OPERATIONS
 from fusion.profiles import PROFILES
 from fusion.settings import IntegritySettings
 from fusion.solution import Use
-from hil.config import RigConfig
+from hil.config.keys import RigConfig
+from hil.config.toml_file import all_keys
 from hil.outputs.columns import COLUMNS, ENUMS, word
-from hil.toml_config import all_keys
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 WORDS = {"airborne model": None, "none": math.inf, "true": True, "false": False}

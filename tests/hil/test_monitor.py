@@ -14,8 +14,8 @@ from hil.monitor.wording import plain_line
 from hil.outputs.messages import nav_values
 from hil.outputs.publisher import Publisher
 from hil.subscriber import Event, Integrity, Nav, Operation, Satellite, Status
+from tests.hil.outputs.test_outputs import some_rows
 from tests.hil.rigs import NAVFUSE
-from tests.hil.test_outputs import some_rows
 
 PORT = {"source": "/dev/ttyUSB0", "connected": True, "rate_hz": 400.0, "errors": {"checksum": 3}}
 STATUS = Status(

@@ -12,6 +12,7 @@ from hil.outputs.columns import DECIMALS, WORD
 from hil.outputs.csv_text import format_rows
 from hil.sinks import Collector
 from tests.hil.live_rig import Subscriber
+from tests.hil.outputs.test_outputs import FIXED_COLUMNS
 from tests.hil.rigs import (
     colorado,
     colorado_bursts,
@@ -21,7 +22,6 @@ from tests.hil.rigs import (
     read_rows,
     sets,
 )
-from tests.hil.test_outputs import FIXED_COLUMNS
 
 WALK_S = 408775.232 - 408639.748
 

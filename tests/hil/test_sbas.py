@@ -7,16 +7,16 @@ import pytest
 
 from drivers.files.rinex_obs_writer import RinexObsWriter
 from fusion.measurements import GnssEpoch
-from hil import live
 from hil.config import load_rig
-from hil.node import with_flags
+from hil.node import live
+from hil.node.node import with_flags
 from hil.replay import measurements
 from hil.sinks import Collector
 from tests.drivers.caster import caster
 from tests.fusion.augmentation.sbas import peer
+from tests.hil.inputs.test_corrections import written
 from tests.hil.recording.flights import bodies, record, replayed
 from tests.hil.rigs import RIGS, read_rows, sets
-from tests.hil.test_corrections import written
 from tests.shared_data import data_path
 from tests.warm_up import navigate_warm
 

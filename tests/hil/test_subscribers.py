@@ -18,7 +18,7 @@ from hil.outputs.publisher import Publisher, exposure_warning
 from hil.sinks import Status
 from hil.subscriber import Nav, Subscriber
 from tests.hil.live_rig import running_node
-from tests.hil.test_outputs import some_rows
+from tests.hil.outputs.test_outputs import some_rows
 
 ROOT = Path(__file__).resolve().parents[2]
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -27,7 +27,7 @@ PUBLISHING = f"""
 import resource, sys
 from fusion.solution import Solutions
 from hil.outputs.publisher import Publisher
-from tests.hil.test_outputs import some_rows
+from tests.hil.outputs.test_outputs import some_rows
 with Publisher({ANY_PORT!r}) as publisher:
     print(publisher.endpoint, flush=True)
     solutions = Solutions(some_rows(100))

@@ -9,10 +9,10 @@ from fusion.errors import InputError
 from fusion.measurements import GnssEpoch
 from fusion.solution import Event
 from hil.config import load_rig
-from hil.node import Node
+from hil.inspection.subject import Subject
+from hil.node.node import Node
 from hil.outputs.csv_file import CsvFile
 from hil.replay import measurements, replay
-from hil.survey.subject import Subject
 from tests.drivers.caster import PASSWORD, caster
 from tests.drivers.feeding import only
 from tests.drivers.rtcm.streams import OEM729, STR17, STR24, frames, number

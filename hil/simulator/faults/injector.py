@@ -7,12 +7,12 @@ import numpy as np
 
 from fusion.earth.time import NS_PER_S
 from fusion.measurements import BaseEpoch, Ephemerides, GnssEpoch, Measurement
+from hil.inputs.timebase import Samples
 from hil.simulator.faults import kinds
 from hil.simulator.faults.gnss import EFFECTS, Draft, Effect
 from hil.simulator.faults.kinds import Fault
 from hil.simulator.faults.sensors import SampleEffect, sample_effect
 from hil.simulator.faults.sightlines import Sightlines
-from hil.timebase import Samples
 
 
 def reaches(fault: Fault, station: int | None) -> bool:

@@ -6,8 +6,8 @@ from typing import Any, get_args
 import msgspec
 
 from fusion.errors import InputError
+from hil.config.toml_file import ConfigFile, suggestion
 from hil.simulator.faults.kinds import Fault
-from hil.toml_config import ConfigFile, suggestion
 
 KINDS: dict[str, Any] = {kind.__struct_config__.tag: kind for kind in get_args(Fault)}
 

@@ -9,12 +9,13 @@ from fusion.earth.time import NS_PER_S, nearest_in_week, to_ns
 from fusion.errors import InputError
 from fusion.measurements import BaroSamples, Clock, GnssEpoch, ImuSamples, Measurement
 from fusion.solution import Event, Severity
-from hil.channel import Channel, open_channels
-from hil.config import Rig, Source
+from hil.config import Rig
+from hil.config.sources import Source
+from hil.inputs.channel import Channel, open_channels
+from hil.inputs.timebase import Samples
 from hil.simulator.faults import kinds
 from hil.simulator.faults.cable import Burst, damage
 from hil.simulator.faults.injector import Injector
-from hil.timebase import Samples
 
 _PIECE_BYTES = 256
 """How finely a file's bytes are dated."""

@@ -7,8 +7,8 @@ import numpy as np
 from fusion.baro.standard_atmosphere import pressure_altitude_m, standard_pressure_pa
 from fusion.measurements import BaroSamples, ImuSamples
 from fusion.numerics.arrays import Floats
+from hil.inputs.timebase import Samples, part
 from hil.simulator.faults import kinds
-from hil.timebase import Samples, part
 
 
 class SampleEffect:

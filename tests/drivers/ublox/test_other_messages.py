@@ -20,7 +20,7 @@ from fusion.measurements import (
     RfStatus,
     SbasFrame,
 )
-from hil.configuring import Configuring
+from hil.inputs.configuring import Configuring
 from tests.drivers.feeding import only
 from tests.drivers.ublox.streams import COLD_START, M8_BASE, decode, epochs, ubx
 from tests.drivers.ublox.test_peers import (

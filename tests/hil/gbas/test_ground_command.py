@@ -13,13 +13,13 @@ from drivers.ports import open_port
 from fusion.augmentation.gbas.messages import Type1, Type2, decode
 from fusion.earth.time import to_ns
 from fusion.measurements import GnssEpoch
+from hil.config.toml_file import all_keys
 from hil.gbas.ground_config import GroundConfig, load_ground
 from hil.gbas.ground_outputs import RecordPublisher
 from hil.gbas.ground_run import GroundRun
 from hil.gbas.instants import Gatherer, from_files
 from hil.simulator.files import write
 from hil.simulator.virtual_ports import open_virtual_port
-from hil.toml_config import all_keys
 from tests import ground
 from tests.hil import rigs
 from tests.hil.live_rig import Cables

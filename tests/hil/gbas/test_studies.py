@@ -10,8 +10,8 @@ from drivers.gbas import encode_record
 from fusion.augmentation.gbas.ground_settings import TroposphereSettings
 from fusion.augmentation.gbas.messages import TYPE1_DTYPE, Type1, encode, z_count_of
 from fusion.earth.time import from_week
+from hil.config.toml_file import ConfigFile, all_keys
 from hil.gbas.study_config import StudyConfig
-from hil.toml_config import ConfigFile, all_keys
 from tests.hil import rigs
 from tests.hil.test_manual import code_words
 from tests.pairs import STROMLO

@@ -14,18 +14,19 @@ import pytest
 import typer
 
 from fusion.measurements import GnssEpoch
-from hil import live
-from hil.analysis.campaign import plan as planning
-from hil.channel import Channel
+from hil.campaign import plan as planning
 from hil.cli import app, serving
-from hil.config import FILE_KEYS, load_rig
+from hil.config import load_rig
+from hil.config.rig import FILE_KEYS
+from hil.config.toml_file import ConfigFile
 from hil.gbas.ground_config import load_ground
 from hil.gbas.ground_run import GroundRun
-from hil.merge import Merge
+from hil.inputs.channel import Channel
+from hil.inputs.merge import Merge
 from hil.monitor import wording
+from hil.node import live
 from hil.outputs.publisher import Publisher
 from hil.simulator.virtual_ports import open_virtual_port
-from hil.toml_config import ConfigFile
 from tests.hil.manual.devices import FREE_PORT, Devices
 from tests.hil.manual.pages import ROOT
 from tests.hil.rigs import sets

@@ -12,6 +12,8 @@ from msgspec.structs import replace
 
 from fusion.earth.time import gps_to_utc, to_calendar, to_week
 from hil.config import load_rig
+from hil.inspection.conversion import convert
+from hil.inspection.subject import Subject
 from hil.keys import make_keys
 from hil.outputs.csv_file import CsvFile
 from hil.outputs.details_file import DetailsFile
@@ -21,8 +23,6 @@ from hil.simulator.flight import simulate
 from hil.simulator.scenario import Scenario
 from hil.simulator.serve import BAUD
 from hil.sinks import Collector
-from hil.survey.conversion import convert
-from hil.survey.subject import Subject
 from tests.drivers.files.test_almanac import YUMA
 from tests.hil.manual.devices import stream
 from tests.hil.recording.flights import fly

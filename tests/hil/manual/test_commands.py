@@ -20,25 +20,25 @@ from tests.hil.manual.pages import CONFIGS, PAGES, ROOT, Command, Program, name_
 RUN_ELSEWHERE = {
     r"^navfuse demo": "hil/test_demo.py::test_fast_demo_loses_nothing",
     r"^navfuse gbas thesis": "hil/gbas/test_studies.py::test_availabilities_stand_beside",
-    r" --scheduler ": "hil/analysis/test_map_campaign.py::test_a_cluster_gives_the_local_results",
+    r" --scheduler ": "hil/campaign/test_map_campaign.py::test_a_cluster_gives_the_local_results",
     r"AcmeDriver": "drivers/test_sensor_streams.py::test_the_manuals_driver_works_once_registered",
 }
 # Configs whose own commands are only checked for their syntax, since this test file runs them.
 CONFIGS_RUN_ELSEWHERE = {
-    "airframes/high-tail.csv": "hil/test_airframe.py",
-    "predictions/airport.toml": "hil/prediction/test_airport.py",
+    "airframes/high-tail.csv": "hil/config/test_airframe.py",
+    "predictions/airport.toml": "hil/gbas/test_airport.py",
     "predictions/barometer.toml": "hil/prediction/test_map.py",
     "predictions/batch.toml": "hil/prediction/test_map.py",
     "rigs/colorado-walk.toml": "hil/rigs.py",
     "rigs/dc3-flight.toml": "hil/rigs.py",
     "rigs/esbc-ppp.toml": "precise.py",
     "rigs/msas-ublox.toml": "hil/test_sbas.py",
-    "rigs/rinex-station.toml": "hil/analysis/test_campaign.py",
+    "rigs/rinex-station.toml": "hil/campaign/test_campaign.py",
     "routes/la-seu-paternostro.toml": "hil/prediction/test_route.py",
     "scenarios/faults.toml": "hil/simulator/test_trajectories.py",
     "scenarios/final.toml": "fusion/integrity/test_inertial.py",
     "scenarios/multirotor.toml": "fusion/test_flights.py",
-    "scenarios/rtk.toml": "hil/test_smooth.py",
+    "scenarios/rtk.toml": "hil/outputs/test_smooth.py",
 }
 NOT_RUN = {
     r"^(pip|pipx|uv|uvx|git|cd|source|\.) |^python3? -m (pip|venv) ": "installs: see .ci/wheel",

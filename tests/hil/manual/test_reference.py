@@ -7,8 +7,8 @@ from urllib.parse import unquote
 import msgspec
 import pytest
 
-from hil.config import RigConfig
-from hil.toml_config import all_keys
+from hil.config.keys import RigConfig
+from hil.config.toml_file import all_keys
 from tests.hil.manual.pages import PAGES, ROOT, name_of, prose
 
 DOCS = ROOT / "docs"

@@ -7,8 +7,8 @@ import pytest
 
 from fusion.earth.time import from_calendar, from_week
 from fusion.errors import InputError
+from hil.config.toml_file import ConfigFile
 from hil.prediction.constellations import ConstellationSettings, load_constellation
-from hil.toml_config import ConfigFile
 from tests.drivers.files.test_almanac import YUMA
 from tests.shared_data import data_path
 

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from fusion.earth.time import NS_PER_S, from_week
+from hil.config.toml_file import all_keys
 from hil.prediction.coastlines import coastlines_deg
 from hil.prediction.config import PredictionConfig, load_prediction
 from hil.prediction.grid import Grid, MapSettings, count_times, grid_of
 from hil.prediction.map_charts import availability_chart, level_chart
 from hil.prediction.world_map import plan_map
-from hil.toml_config import all_keys
 from tests.hil import rigs
 from tests.hil.analysis.test_report import opened
 from tests.hil.test_manual import code_words

@@ -6,12 +6,12 @@ from tempfile import TemporaryDirectory
 import msgspec
 
 from fusion.earth.time import to_ns
-from hil import ephemeris_cache
 from hil.config import load_rig
-from hil.live import LiveNode
+from hil.node.live import LiveNode
+from hil.node.playback import play
 from hil.outputs.messages import messages, plain
+from hil.recording import ephemeris_cache
 from hil.recording.layout import WARM_START
-from hil.recording.playback import play
 from hil.recording.reader import Recording
 from hil.recording.recorder import Recorder
 from hil.recording.setup import restore

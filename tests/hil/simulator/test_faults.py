@@ -16,8 +16,8 @@ from fusion.gnss.ephemeris_store import EphemerisStore
 from fusion.gnss.orbits import satellite_state
 from fusion.gnss.signals import SPEED_OF_LIGHT_MPS, satellite_name
 from fusion.measurements import SLIP, BaroSamples, Ephemerides, GnssEpoch, ImuSamples
+from hil.inputs.timebase import part
 from hil.simulator.faults import Fault, Injector, damage, inject
-from hil.timebase import part
 from tests.drivers.feeding import only, records
 from tests.drivers.ublox.streams import COLORADO, decode
 from tests.shared_data import capture

@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose
 from fusion.measurements import BaroSamples, GnssEpoch, ImuSamples
 from hil import replay
 from hil.config import load_rig
+from hil.config.toml_file import all_keys
 from hil.simulator import files
 from hil.simulator.flight import simulate
 from hil.simulator.legs import Leg
 from hil.simulator.scenario import Scenario, load_scenario
-from hil.toml_config import all_keys
 from tests.hil.rigs import sets
 from tests.hil.simulator.scenarios import AIRBORNE, SCENARIOS, leg, written
 

@@ -1,0 +1,1 @@
+"""From ports and files to measurements in GPS time."""

@@ -1,0 +1,1 @@
+"""The node that joins inputs, navigator and sinks, live and on a recording."""

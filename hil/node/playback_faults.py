@@ -1,0 +1,63 @@
+"""Faults in the replay of a recording, on a timeline that starts at the receiver's first epoch."""
+
+from collections.abc import Iterator, Sequence
+
+from fusion.earth.time import NS_PER_S, to_ns
+from fusion.measurements import BaroSamples, GnssEpoch, ImuSamples, Measurement
+from fusion.numerics.arrays import Records
+from fusion.solution import Event, Output
+from fusion.warm_start import WarmNavigator
+from hil.config import Rig
+from hil.node.node import with_flags
+from hil.simulator.faults import kinds
+from hil.simulator.faults.cable import damage
+from hil.simulator.faults.injector import Injector
+from hil.simulator.faults.recorded import idle_warning
+
+
+class FaultyNavigator(WarmNavigator):
+    """Takes measurements through the faults; ``cable`` does the same to bytes."""
+
+    def __init__(self, rig: Rig, cached: Records, faults: Sequence[kinds.Fault]) -> None:
+        super().__init__(with_flags(rig.settings), cached)
+        self._faults = faults
+        self._injector = Injector([f for f in faults if not isinstance(f, kinds.OnPort)])
+        for kind, section in ((ImuSamples, rig.settings.imu), (BaroSamples, rig.settings.baro)):
+            self._injector.offsets_ns[kind] = to_ns(section.time_offset_s) if section else 0
+        self._on_cable = {
+            source.name: [
+                f for f in faults if isinstance(f, kinds.OnPort) and f.port in source.sensors
+            ]
+            for source in rig.sources
+        }
+        self._unmet: list[kinds.Fault] = [f for f in faults if isinstance(f, kinds.OnPort)]
+        self._arrival_ns = 0
+        self._first_epoch_ns: int | None = None
+
+    def cable(self, name: str, data: bytes, arrival_ns: int) -> bytes:
+        """Give what is left of the bytes that the source ``name`` sent."""
+        self._arrival_ns = arrival_ns
+        if self._first_epoch_ns is None:
+            return data
+        since_ns = arrival_ns - self._first_epoch_ns
+        for fault in self._on_cable.get(name, ()):
+            if fault.covers(since_ns / NS_PER_S):
+                self._unmet = [other for other in self._unmet if other is not fault]
+                left = damage([(since_ns, fault.port, data)], [fault], 0, seed=abs(since_ns))
+                data = b"".join(burst[2] for burst in left)
+        return data
+
+    def push(self, measurement: Measurement) -> list[Output]:
+        if self._first_epoch_ns is None and isinstance(measurement, GnssEpoch):
+            self._first_epoch_ns = self._arrival_ns
+        outputs = []
+        for faulty in self._injector.push(measurement):
+            outputs += super().push(faulty)
+        return outputs
+
+    def warnings(self) -> Iterator[Event]:
+        """Name each fault that met no data."""
+        idle = [*self._injector.idle(), *self._unmet]
+        for number, fault in enumerate(self._faults, start=1):
+            if fault in idle:
+                yield idle_warning(number, fault)
