@@ -61,6 +61,12 @@ class _SharedFiles(IndexDataCacheFile):
     Two processes at once, or one that is stopped, could leave it naming another kernel's code.
     """
 
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except (AttributeError, ImportError):
+            return {}  # An older version wrote it, with a type that has since moved or gone.
+
     def save(self, key: Any, data: Any) -> None:
         if not self._load_index():
             index = Path(self._index_path)

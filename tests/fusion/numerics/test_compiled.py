@@ -37,3 +37,16 @@ def test_two_writers_never_share_a_file_and_old_code_is_removed(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         one.save("c", "never written")
     assert set(two._load_index()) == {"a", "b"}
+
+
+class Gone:
+    pass
+
+
+def test_code_that_was_kept_for_a_type_that_is_gone_is_compiled_afresh(tmp_path, monkeypatch):
+    compiled._SharedFiles(str(tmp_path), "f-1.py311", "old").save(Gone, "outdated")
+    monkeypatch.delitem(globals(), "Gone")
+    files = compiled._SharedFiles(str(tmp_path), "f-1.py311", "new")
+    assert files.load("a") is None
+    files.save("a", "fresh")
+    assert files.load("a") == "fresh"
