@@ -23,6 +23,7 @@ class Counsel:
     def __init__(self, settings: Settings, sky: Sky, euler_rad: Floats) -> None:
         self._sky, self._euler_rad = sky, euler_rad
         self._advisors = {each: Advisor(settings, each) for each in {sky.aided, sky.unaided}}
+        self.has_traffic = bool(self._advisors[sky.unaided].traffic)
         self._conflict: Conflict | None = None
         self._second = 0
 

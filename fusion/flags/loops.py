@@ -1,30 +1,18 @@
 """A receiver's tracking loops under noise and motion (Sabatini et al. 2017; Ward et al. 2006).
 
 The phase loop is of the third order and the frequency loop of the second. The code loop is
-aided by the carrier, so the motion does not stress it.
+aided by the carrier, so the motion does not stress it. ``loops`` is a record of ``[flags]``.
 """
 
 import math
-from typing import NamedTuple
 
 from fusion.flags.threats import L1_WAVELENGTH_M
 from fusion.gnss.signals import L1_HZ
+from fusion.numerics.arrays import Record
 from fusion.numerics.compiled import kernel
 
 _PLL_LIMIT_DEG = 15.0  # one sigma
 _SECOND_ORDER_BANDWIDTH = 0.53  # in Hz, for each rad/s of natural frequency
-
-
-class Loops(NamedTuple):
-    """Noise bandwidths, and what else sets the jitter."""
-
-    pll_hz: float
-    fll_hz: float
-    dll_hz: float
-    integration_s: float
-    spacing_chips: float
-    allan_deviation: float
-    vibration_deg: float
 
 
 @kernel
@@ -44,7 +32,7 @@ def pll_stress_deg(jerk_mps3: float, bandwidth_hz: float) -> float:
 
 
 @kernel
-def pll_load(loops: Loops, cn0_hz: float, jerk_mps3: float) -> float:
+def pll_load(loops: Record, cn0_hz: float, jerk_mps3: float) -> float:
     """Give the phase error over its limit."""
     squaring = 1.0 + 1.0 / (2.0 * loops.integration_s * cn0_hz)
     thermal_deg = math.degrees(math.sqrt(loops.pll_hz / cn0_hz * squaring))
@@ -54,7 +42,7 @@ def pll_load(loops: Loops, cn0_hz: float, jerk_mps3: float) -> float:
 
 
 @kernel
-def fll_load(loops: Loops, cn0_hz: float, jerk_mps3: float) -> float:
+def fll_load(loops: Record, cn0_hz: float, jerk_mps3: float) -> float:
     """Give the frequency error over its limit, with the jitter of a loop near its threshold."""
     step_s = loops.integration_s
     spread = math.sqrt(8.0 * loops.fll_hz / cn0_hz * (1.0 + 1.0 / (step_s * cn0_hz)))
@@ -64,7 +52,7 @@ def fll_load(loops: Loops, cn0_hz: float, jerk_mps3: float) -> float:
 
 
 @kernel
-def dll_load(loops: Loops, cn0_hz: float) -> float:
+def dll_load(loops: Record, cn0_hz: float) -> float:
     """Give the code error over its limit, for dedicated early and late correlators."""
     d = loops.spacing_chips
     squaring = 2.0 * (1.0 - d) + 4.0 * d / (loops.integration_s * cn0_hz)
@@ -72,14 +60,14 @@ def dll_load(loops: Loops, cn0_hz: float) -> float:
 
 
 @kernel
-def tracking_load(loops: Loops, cn0_dbhz: float, jerk_mps3: float) -> float:
+def tracking_load(loops: Record, cn0_dbhz: float, jerk_mps3: float) -> float:
     """Give the worst loop's error over its limit: above 1, lock is in danger."""
     cn0_hz = 10.0 ** (0.1 * cn0_dbhz)
     carrier = max(pll_load(loops, cn0_hz, jerk_mps3), fll_load(loops, cn0_hz, jerk_mps3))
     return max(carrier, dll_load(loops, cn0_hz))
 
 
-def threshold_dbhz(loops: Loops) -> float:
+def threshold_dbhz(loops: Record) -> float:
     """Give the least C/N0 at which all three loops hold at rest."""
     low, high = 0.0, 100.0
     while high - low > 1e-3:

@@ -1,7 +1,6 @@
 """Where the present motion leads: the attitude over the look-ahead."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,45 +14,37 @@ _SMOOTHING_S = 0.3
 _FLYING_MPS = 15.0  # under this, a bank is no coordinated turn
 _ROLLING_ON_S = 3.0
 _STEEPEST_RAD = math.radians(80.0)
+_ONSET_S, _ROUGH_ONSET_S = 1.5, 4.0  # with an aligned IMU, and without
 
-
-class Motion(NamedTuple):
-    """The latest row with its rates. Each array is (3,); an unknown attitude is NaN."""
-
-    vel_n: Floats
-    acceleration_n: Floats
-    jerk_n: Floats
-    euler_rad: Floats
-    euler_radps: Floats
-
-
-def new_motion() -> Motion:
-    return Motion(*np.zeros((5, 3)))
+_VECTORS = "vel_n", "acceleration_n", "jerk_n", "euler_rad", "euler_radps"
+MOTION_DTYPE = np.dtype([(name, np.float64, (3,)) for name in _VECTORS])
+"""The latest row with its rates. An unknown attitude is NaN."""
 
 
 @kernel
-def follow(motion: Motion, solution: Record, step_s: float, banks_to_turn: bool) -> None:
+def follow(motion: Record, solution: Record, step_s: float, banks_to_turn: bool) -> None:
     """Take a row. What it lacks of the attitude is that of a coordinated turn."""
-    vel_n, before_n = take(solution["vel_n_mps"], 0), take(motion.acceleration_n, 0)
+    vel_n, before_n = take(solution["vel_n_mps"], 0), take(motion["acceleration_n"], 0)
     gain, has_rates = step_s / (step_s + _SMOOTHING_S), step_s <= _LONGEST_STEP_S
     acceleration_n = jerk_n = ZERO
     if has_rates:
-        raw_n = scaled(sub(vel_n, take(motion.vel_n, 0)), 1.0 / step_s)
+        raw_n = scaled(sub(vel_n, take(motion["vel_n"], 0)), 1.0 / step_s)
         acceleration_n = between(before_n, raw_n, gain)
         raw_n = scaled(sub(acceleration_n, before_n), 1.0 / step_s)
-        jerk_n = between(take(motion.jerk_n, 0), raw_n, gain)
-    put(motion.vel_n, 0, vel_n)
-    put(motion.acceleration_n, 0, acceleration_n)
-    put(motion.jerk_n, 0, jerk_n)
+        jerk_n = between(take(motion["jerk_n"], 0), raw_n, gain)
+    put(motion["vel_n"], 0, vel_n)
+    put(motion["acceleration_n"], 0, acceleration_n)
+    put(motion["jerk_n"], 0, jerk_n)
 
+    euler_rad, euler_radps = motion["euler_rad"], motion["euler_radps"]
     derived_rad = _coordinated_rad(vel_n, acceleration_n)
     for axis in range(3):
         angle_rad = solution["euler_rad"][axis]
         if math.isnan(angle_rad) and banks_to_turn:
             angle_rad = derived_rad[axis]
-        turn_rad = (angle_rad - motion.euler_rad[axis] + math.pi) % (2.0 * math.pi) - math.pi
-        motion.euler_radps[axis] = turn_rad / step_s if has_rates and abs(turn_rad) < 4.0 else 0.0
-        motion.euler_rad[axis] = angle_rad
+        turn_rad = (angle_rad - euler_rad[axis] + math.pi) % (2.0 * math.pi) - math.pi
+        euler_radps[axis] = turn_rad / step_s if has_rates and abs(turn_rad) < 4.0 else 0.0
+        euler_rad[axis] = angle_rad
 
 
 @kernel
@@ -67,16 +58,25 @@ def _coordinated_rad(vel_n: Vector, acceleration_n: Vector) -> Vector:
 
 
 @kernel
+def deliberate_roll_radps(motion: Record, solution: Record, least_radps: float) -> float:
+    """Gusts roll an aircraft quickly too, but not far."""
+    roll_rad, roll_radps = motion["euler_rad"][0], motion["euler_radps"][0]
+    onset_s = _ROUGH_ONSET_S if math.isnan(solution["euler_rad"][2]) else _ONSET_S
+    is_meant = abs(roll_radps) >= least_radps and abs(roll_rad) > least_radps * onset_s
+    return float(roll_radps) if is_meant else 0.0
+
+
+@kernel
 def extrapolate(
-    euler_rad: Floats, motion: Motion, step_s: float, roll_radps: float, expected_rad: float
+    euler_rad: Floats, motion: Record, step_s: float, roll_radps: float, expected_rad: float
 ) -> None:
     """Fill the attitudes ``step_s`` apart, from the present one on.
 
     A roll toward level stops there. One away from it goes on to the expected bank, or for a few
     seconds if that is further. The heading follows the bank.
     """
-    roll, pitch, yaw = take(motion.euler_rad, 0)
-    speed_mps = math.hypot(motion.vel_n[0], motion.vel_n[1])
+    roll, pitch, yaw = take(motion["euler_rad"], 0)
+    speed_mps = math.hypot(motion["vel_n"][0], motion["vel_n"][1])
     low = high = roll
     if roll * roll_radps < 0.0:
         low, high = min(roll, 0.0), max(roll, 0.0)
@@ -90,7 +90,7 @@ def extrapolate(
         if speed_mps >= _FLYING_MPS and abs(mean_rad) <= _STEEPEST_RAD:
             yaw += STANDARD_GRAVITY_MPS2 * math.tan(mean_rad) / speed_mps * step_s
         else:
-            yaw += motion.euler_radps[2] * step_s
+            yaw += motion["euler_radps"][2] * step_s
 
 
 @kernel

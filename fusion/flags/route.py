@@ -10,10 +10,11 @@ from fusion.earth.time import to_ns
 from fusion.earth.vectors import dot, row
 from fusion.flags import checks, threats
 from fusion.flags.causes import Cause, words
-from fusion.flags.checks import Limits, echo_causes, signal_causes
+from fusion.flags.checks import echo_causes, jamming_dbw, shared_causes, signal_causes
 from fusion.flags.path import antenna_axis_n, toward_n
 from fusion.flags.threats import cn0_dbhz, jammed_cn0_dbhz, received_dbw
-from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.integrity.adjustment import limits_of
+from fusion.numerics.arrays import Bools, Floats, Ints, Record, Records
 from fusion.numerics.compiled import kernel
 from fusion.operations import Operation
 from fusion.settings import FlagSettings
@@ -92,10 +93,9 @@ def route_flags(
 
 def _level_warnings(settings: FlagSettings, operation: Operation, sky: RouteSky) -> Ints:
     def causes(usable: Bools, levels: Records) -> list[int]:
-        least = settings.min_satellites
-        spare = (checks.spare_satellites(sky.sats[each].tolist(), least) for each in usable)
-        pairs = zip(spare, levels[_FIGURES].tolist(), strict=True)
-        return [checks.level_causes(operation, *pair) for pair in pairs]
+        least, limits_m = settings.min_satellites, np.array(limits_of(operation))
+        pairs = zip(usable, levels[_FIGURES].tolist(), strict=True)
+        return [checks.level_causes(sky.sats[used], least, each, limits_m) for used, each in pairs]
 
     both = causes(sky.usable, sky.levels), causes(sky.open_usable, sky.open_levels)
     warning = np.array([a | checks.masking_causes(a, b) for a, b in zip(*both, strict=True)])
@@ -111,32 +111,35 @@ def _signal_warnings(settings: FlagSettings, route: Flown, sky: RouteSky) -> Int
     above_m = route.llh[:, 2] - (math.nan if ground_m is None else ground_m)
     rate_mps = np.zeros(sky.usable.shape) if sky.range_rate_mps is None else sky.range_rate_mps
     fade_db = 0.5 * threats.peak_to_peak_fade_db(settings.expected_s4)
-    causes = np.zeros(sky.usable.shape, np.int64)
-    _test_signals(
-        causes,
+    return _test_signals(
         checks.resolve_limits(settings),
         settings.signal_dbw - fade_db,
-        np.ascontiguousarray(np.stack([sky.azimuth_rad, sky.elevation_rad, rate_mps])),
-        np.ascontiguousarray(np.stack([route.euler_rad, jerk_n])),
-        np.stack([above_m, checks.jamming_dbw(settings, route.llh)]),
+        checks.known_jammers(settings),
+        np.ascontiguousarray(np.stack([sky.azimuth_rad, sky.elevation_rad, rate_mps, sky.usable])),
+        np.ascontiguousarray(np.stack([route.euler_rad, jerk_n, route.llh])),
+        above_m,
     )
-    return checks.shared_causes(causes * sky.usable, settings.signal_satellites)
 
 
 @kernel
 def _test_signals(
-    causes: Ints, limits: Limits, nominal_dbw: float, sky: Floats, motion: Floats, place: Floats
-) -> None:
-    for i in range(causes.shape[0]):
-        euler_rad, jerk_n = row(motion[0], i), row(motion[1], i)
-        axis_n, above_m, jamming_dbw = antenna_axis_n(euler_rad), place[0, i], place[1, i]
-        for j in range(causes.shape[1]):
+    limits: Record, nominal_dbw: float, jammers: Floats, sky: Floats, path: Floats, above_m: Floats
+) -> Ints:
+    shared = np.empty(len(above_m), np.int64)
+    for i in range(len(shared)):
+        causes = np.zeros(sky.shape[2], np.int64)
+        euler_rad, jerk_n = row(path[0], i), row(path[1], i)
+        axis_n, jammers_dbw = antenna_axis_n(euler_rad), jamming_dbw(jammers, row(path[2], i))
+        for j in range(len(causes)):
             azimuth_rad, elevation_rad, rate_mps = sky[0, i, j], sky[1, i, j], sky[2, i, j]
-            if not elevation_rad >= limits.elevation_rad:
+            if not (sky[3, i, j] and elevation_rad >= math.radians(limits.signal_elevation_deg)):
                 continue
             line_n = toward_n(azimuth_rad, elevation_rad)
             signal_dbw = received_dbw(nominal_dbw, elevation_rad, dot(line_n, axis_n))
             clear_dbhz = cn0_dbhz(signal_dbw)
-            left_dbhz = jammed_cn0_dbhz(clear_dbhz, jamming_dbw - signal_dbw, limits.quality)
+            js_db = jammers_dbw - signal_dbw
+            left_dbhz = jammed_cn0_dbhz(clear_dbhz, js_db, limits.interference_quality)
             found = signal_causes(limits, left_dbhz, clear_dbhz, rate_mps, dot(jerk_n, line_n))
-            causes[i, j] = found | echo_causes(limits, euler_rad[0], above_m, -line_n[2])
+            causes[j] = found | echo_causes(limits, euler_rad[0], above_m[i], -line_n[2])
+        shared[i] = shared_causes(causes, limits.signal_satellites)
+    return shared

@@ -17,16 +17,16 @@ class ServiceWatch:
 
     def __init__(self, settle_s: float) -> None:
         self._settle_ns = to_ns(settle_s)
-        self._report: ServiceReport | None = None
+        self.report: ServiceReport | None = None
         self._report_ns = self._armed_ns = 0
 
     def take(self, t_ns: int, report: ServiceReport | None) -> None:
         if report and report.method in _CAUSES:
             self._armed_ns = self._armed_ns or t_ns + self._settle_ns
-            self._report, self._report_ns = report, t_ns
+            self.report, self._report_ns = report, t_ns
 
     def findings(self, t_ns: int) -> list[Finding]:
-        if (report := self._report) is None:
+        if (report := self.report) is None:
             return []
         if t_ns - self._report_ns > _LIFE_NS:
             report = ServiceReport(report.method, waiting="a GNSS epoch")

@@ -1,6 +1,7 @@
 """What each satellite's recent C/N0 and code say of the threats to its signal."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +10,14 @@ from fusion.flags.checks import (
     INTERFERENCE,
     MULTIPATH,
     SCINTILLATION,
-    Limits,
     echo_causes,
+    shared_causes,
     signal_causes,
 )
-from fusion.flags.path import Motion, antenna_axis_n
+from fusion.flags.path import antenna_axis_n
 from fusion.flags.threats import antenna_gain_db, cn0_dbhz, jammed_cn0_dbhz
 from fusion.gnss.ranges import USED
-from fusion.numerics.arrays import Floats, Ints, Record, Records
+from fusion.numerics.arrays import Record, Records
 from fusion.numerics.compiled import kernel
 from fusion.numerics.statistics import median
 from fusion.solution import Use
@@ -42,6 +43,7 @@ HISTORY_DTYPE = np.dtype(
         ("arc", np.int64),
         ("offset_m", np.float64),  # the mean of code minus carrier
         ("echo_m", np.float64),  # and the departure from it
+        ("causes", np.int64, (2,)),  # at the last tested row: now, and in prospect
     ],
     align=True,
 )
@@ -56,21 +58,43 @@ _FEWEST_SAMPLES, _FEWEST_FOR_A_DROP = 10, 4
 _NEPER_PER_DB = 0.1 * math.log(10.0)
 
 
-@kernel
-def _gain(step_s: float, time_s: float) -> float:
-    return 1.0 - math.exp(-step_s / time_s)
+class Place(NamedTuple):
+    above_ground_m: float
+    jamming_dbw: float
+
+
+class _Gains(NamedTuple):
+    """Of each running mean, over one step."""
+
+    step_s: float
+    fast: float
+    slow: float
+    usual: float
+    shadowed: float
+    flicker: float
+    offset: float
 
 
 @kernel
-def _sin_body(toward_n: Vector, euler_rad: Vector) -> float:
-    sine = dot(toward_n, antenna_axis_n(euler_rad))
+def _gains(step_s: float) -> _Gains:
+    def gain(time_s: float) -> float:
+        return 1.0 - math.exp(-step_s / time_s)
+
+    usual, shadowed, flicker = gain(_USUAL_S), gain(30 * _USUAL_S), min(gain(_FLICKER_S), 0.04)
+    return _Gains(step_s, gain(_FAST_S), gain(_SLOW_S), usual, shadowed, flicker, gain(_OFFSET_S))
+
+
+@kernel
+def _sin_body(toward_n: Vector, axis_n: Vector) -> float:
+    sine = dot(toward_n, axis_n)
     return -toward_n[2] if math.isnan(sine) else sine
 
 
 @kernel
-def hear(history: Records, ranges: Records, signals: Records, t_ns: int, motion: Motion) -> float:
-    """Take an epoch, and give the loss of C/N0 that all its satellites share."""
+def hear(history: Records, ranges: Records, signals: Records, t_ns: int, axis_n: Vector) -> float:
+    """Take an epoch with the antenna's axis; give the loss of C/N0 that its satellites share."""
     drops_db, count = np.empty(len(ranges)), 0
+    gains = _gains(0.0)
     for i in range(len(ranges)):
         out = ranges[i]
         past, use = history[out["sat"]], out["use"]
@@ -84,12 +108,13 @@ def hear(history: Records, ranges: Records, signals: Records, t_ns: int, motion:
         elif use != _WEAK or past["heard_ns"] == 0:
             continue
         step_s, past["heard_ns"] = (t_ns - past["heard_ns"]) * 1e-9, t_ns
-        past["sin_body"] = _sin_body(take(past["toward_n"], 0), take(motion.euler_rad, 0))
-        _follow_echo(past, out, signals, step_s)
+        gains = gains if step_s == gains.step_s else _gains(step_s)
+        past["sin_body"] = _sin_body(take(past["toward_n"], 0), axis_n)
+        _follow_echo(past, out, signals, gains.offset)
         if math.isnan(out["cn0_dbhz"]):
             past["cn0_dbhz"], past["samples"] = math.nan, 0
         else:
-            drops_db[count] = _follow_cn0(past, out["cn0_dbhz"], step_s)
+            drops_db[count] = _follow_cn0(past, out["cn0_dbhz"], gains)
             count += 1
     if count < _FEWEST_FOR_A_DROP:
         return 0.0
@@ -101,27 +126,26 @@ def hear(history: Records, ranges: Records, signals: Records, t_ns: int, motion:
 
 
 @kernel
-def _follow_cn0(past: Record, now_dbhz: float, step_s: float) -> float:
+def _follow_cn0(past: Record, now_dbhz: float, gains: _Gains) -> float:
     """Give how far C/N0 is under what is usual for this satellite."""
     isotropic_dbhz = now_dbhz - antenna_gain_db(past["sin_body"])
-    if step_s > _LONGEST_GAP_S or past["samples"] == 0:
+    if gains.step_s > _LONGEST_GAP_S or past["samples"] == 0:
         past["usual_dbhz"] = isotropic_dbhz
-    if step_s > _FLICKER_GAP_S or past["samples"] == 0:
+    if gains.step_s > _FLICKER_GAP_S or past["samples"] == 0:
         past["fast_dbhz"] = past["slow_dbhz"] = past["cn0_dbhz"] = now_dbhz
         past["flicker_db2"], past["samples"] = 0.0, 0
     change_db = min(abs(now_dbhz - past["cn0_dbhz"]), _LARGEST_FLICKER_DB)
-    gain = min(_gain(step_s, _FLICKER_S), 0.04)
-    past["flicker_db2"] += gain * (0.5 * change_db**2 - past["flicker_db2"])
-    past["fast_dbhz"] += _gain(step_s, _FAST_S) * (now_dbhz - past["fast_dbhz"])
-    past["slow_dbhz"] += _gain(step_s, _SLOW_S) * (now_dbhz - past["slow_dbhz"])
+    past["flicker_db2"] += gains.flicker * (0.5 * change_db**2 - past["flicker_db2"])
+    past["fast_dbhz"] += gains.fast * (now_dbhz - past["fast_dbhz"])
+    past["slow_dbhz"] += gains.slow * (now_dbhz - past["slow_dbhz"])
     drop_db = past["usual_dbhz"] - isotropic_dbhz
-    past["usual_dbhz"] -= _gain(step_s, _USUAL_S * (30 if drop_db > _SHADOWED_DB else 1)) * drop_db
+    past["usual_dbhz"] -= (gains.shadowed if drop_db > _SHADOWED_DB else gains.usual) * drop_db
     past["cn0_dbhz"], past["samples"] = now_dbhz, past["samples"] + 1
     return float(drop_db)
 
 
 @kernel
-def _follow_echo(past: Record, out: Record, signals: Records, step_s: float) -> None:
+def _follow_echo(past: Record, out: Record, signals: Records, gain: float) -> None:
     """An echo moves the code and spares the carrier."""
     past["echo_m"] = 0.0
     if out["use"] == _WEAK or out["arc"] == 0 or len(signals) == 0:
@@ -132,7 +156,7 @@ def _follow_echo(past: Record, out: Record, signals: Records, step_s: float) -> 
     if out["arc"] != past["arc"]:
         past["arc"], past["offset_m"] = out["arc"], code_m - out["carrier_m"]
     past["echo_m"] = code_m - out["carrier_m"] - past["offset_m"]
-    past["offset_m"] += _gain(step_s, _OFFSET_S) * past["echo_m"]
+    past["offset_m"] += gain * past["echo_m"]
 
 
 @kernel
@@ -142,54 +166,49 @@ def s4(flicker_db2: float) -> float:
 
 
 @kernel
-def judge_signals(
-    history: Records,
-    sats: Ints,
-    limits: Limits,
-    motion: Motion,
-    path_rad: Floats,
-    ahead_s: float,
-    drop_db: float,
-    places: Floats,
-    causes: Ints,
-) -> int:
-    """Fill ``causes``, (2, sats), for now and for the look-ahead; give all their bits.
+def _in_prospect_dbhz(past: Record, axis_n: Vector, ahead_s: float) -> float:
+    level_dbhz = past["cn0_dbhz"]
+    # Only a fall that goes on counts: after a step, the fast mean catches up.
+    if past["cn0_dbhz"] < past["fast_dbhz"]:
+        trend = (past["fast_dbhz"] - past["slow_dbhz"]) / (_SLOW_S - _FAST_S)
+        level_dbhz += min(trend, 0.0) * ahead_s
+    turned_db = antenna_gain_db(_sin_body(take(past["toward_n"], 0), axis_n))
+    return float(level_dbhz + (turned_db - antenna_gain_db(past["sin_body"])))
 
-    ``places`` has the height above ground, the known jammers' J/S and the nominal signal power
-    in its columns, for now and for the end of the look-ahead.
+
+@kernel
+def judge_signals(history: Records, screen: Record, places: tuple[Place, Place]) -> tuple[int, int]:
+    """Fill the ``causes`` of each satellite heard, and give those that enough of them share.
+
+    ``screen`` is of ``SCREEN_DTYPE``; ``places`` are now and at the end of the look-ahead.
     """
-    found, acceleration_n = 0, take(motion.acceleration_n, 0)
+    limits, motion, path_rad = screen["limits"], screen["motion"], screen["path_rad"]
+    sats, ahead_s = screen["heard"][: screen["heard_count"]], limits.look_ahead_s
+    axis_n = antenna_axis_n(row(path_rad, -1))
+    lowest = math.sin(math.radians(limits.signal_elevation_deg))
+    lost_db = screen["drop_db"] if screen["drop_db"] > _SHADOWED_DB else 0.0
+    js_db = places[1].jamming_dbw - limits.signal_dbw
+    left_dbhz = jammed_cn0_dbhz(cn0_dbhz(limits.signal_dbw), js_db, limits.interference_quality)
+    causes = np.empty((2, len(sats)), np.int64)
     for j in range(len(sats)):
-        past = history[sats[j]]
+        past, now, soon = history[sats[j]], 0, 0
         toward_n = take(past["toward_n"], 0)
-        causes[0, j] = causes[1, j] = 0
         # Near the horizon or the airframe every signal is poor; that is masking's business.
-        if min(-toward_n[2], past["sin_body"]) < math.sin(limits.elevation_rad):
-            continue
-        jerk_mps3 = dot(take(motion.jerk_n, 0), toward_n)
-        index = s4(past["flicker_db2"]) if past["samples"] >= _FEWEST_SAMPLES else 0.0
-        for when in range(2):
-            euler_rad = row(path_rad, when * (len(path_rad) - 1))
+        if not min(-toward_n[2], past["sin_body"]) < lowest:
             level_dbhz, rate_mps = past["cn0_dbhz"], past["rate_mps"]
-            if when:
-                trend = (past["fast_dbhz"] - past["slow_dbhz"]) / (_SLOW_S - _FAST_S)
-                # Only a fall that goes on counts: after a step, the fast mean catches up.
-                if past["cn0_dbhz"] < past["fast_dbhz"]:
-                    level_dbhz += min(trend, 0.0) * ahead_s
-                turned_db = antenna_gain_db(_sin_body(toward_n, euler_rad))
-                level_dbhz += turned_db - antenna_gain_db(past["sin_body"])
-                rate_mps -= dot(toward_n, acceleration_n) * ahead_s
-            clear_dbhz = level_dbhz + (drop_db if drop_db > _SHADOWED_DB else 0.0)
-            bits = signal_causes(limits, level_dbhz, clear_dbhz, rate_mps, jerk_mps3)
-            bits |= echo_causes(limits, euler_rad[0], places[when, 0], -toward_n[2])
-            if when:
-                js_db, nominal_dbhz = places[when, 1], cn0_dbhz(places[when, 2])
-                jammed = jammed_cn0_dbhz(nominal_dbhz, js_db, limits.quality) < limits.cn0_dbhz
-                bits |= INTERFERENCE * jammed
-            elif abs(past["echo_m"]) > limits.multipath_m:
-                bits |= MULTIPATH
-            if index > (limits.s4_caution if when else limits.s4_warning):
-                bits |= SCINTILLATION
-            causes[when, j] = bits
-            found |= bits
-    return found
+            jerk_mps3 = dot(take(motion["jerk_n"], 0), toward_n)
+            index = s4(past["flicker_db2"]) if past["samples"] >= _FEWEST_SAMPLES else 0.0
+            now = signal_causes(limits, level_dbhz, level_dbhz + lost_db, rate_mps, jerk_mps3)
+            now |= echo_causes(limits, path_rad[0, 0], places[0].above_ground_m, -toward_n[2])
+            now |= MULTIPATH * (abs(past["echo_m"]) > limits.multipath_m)
+            now |= SCINTILLATION * (index > limits.s4_warning)
+
+            level_dbhz = _in_prospect_dbhz(past, axis_n, ahead_s)
+            rate_mps -= dot(toward_n, take(motion["acceleration_n"], 0)) * ahead_s
+            soon = signal_causes(limits, level_dbhz, level_dbhz + lost_db, rate_mps, jerk_mps3)
+            soon |= echo_causes(limits, path_rad[-1, 0], places[1].above_ground_m, -toward_n[2])
+            soon |= INTERFERENCE * (left_dbhz < limits.min_cn0_dbhz)
+            soon |= SCINTILLATION * (index > limits.s4_caution)
+        past["causes"][0], past["causes"][1] = causes[0, j], causes[1, j] = now, soon
+    least = limits.signal_satellites
+    return shared_causes(causes[0], least), shared_causes(causes[1], least)

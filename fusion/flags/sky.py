@@ -10,7 +10,7 @@ from fusion.flags import checks
 from fusion.flags.board import Finding
 from fusion.flags.signals import HISTORY_DTYPE
 from fusion.gnss.signals import SATELLITE_COUNT, satellite_name
-from fusion.integrity.snapshot import Fix
+from fusion.integrity.adjustment import Figures, limits_of
 from fusion.numerics.arrays import Floats, Ints, Records
 from fusion.prediction.airframe import Obscuration
 from fusion.prediction.levels import FIGURES, LevelPredictor
@@ -32,7 +32,7 @@ def names(sats: Ints) -> str:
 
 
 class Sky:
-    """``heard`` and ``used`` are the satellites of the last epoch; ``causes`` is its breaches."""
+    """``figures_m`` and ``causes`` are the last epoch's levels, and its breaches."""
 
     def __init__(self, settings: Settings, flags: FlagSettings) -> None:
         self._flags = flags
@@ -40,21 +40,24 @@ class Sky:
         self.predictor = self.unaided = LevelPredictor(structs.replace(settings, baro=None))
         self.aided = LevelPredictor(settings) if settings.baro else self.unaided
         self.history = np.zeros(SATELLITE_COUNT, HISTORY_DTYPE)
-        self.heard = self.used = self._missing = np.zeros(0, np.int64)
+        self.limits_m = np.array(limits_of(self.predictor.operation))
         self.causes, self.figures_m = 0, (math.inf,) * 4
-        self._t_ns = self._cached_ns = 0
+        self._t_ns, self._cached_ns = -1, 0
         self._cache: dict[bytes, int] = {}
 
-    def take_epoch(self, t_ns: int, fix: Fix, has_baro: bool) -> None:
+    @property
+    def used(self) -> Ints:
+        return (self.history["used_ns"] == self._t_ns).nonzero()[0]
+
+    @property
+    def _missing(self) -> Ints:
+        known = self.history["heard_ns"] > max(self._t_ns - _REMEMBERED_NS, 0)
+        return np.flatnonzero(known & (self.history["used_ns"] != self._t_ns))
+
+    def take_epoch(self, t_ns: int, figures_m: Figures, causes: int, has_baro: bool) -> None:
         """Call it once ``history`` has heard the epoch."""
-        used_ns, result = self.history["used_ns"], fix.result
-        known = (self.history["heard_ns"] > t_ns - _REMEMBERED_NS).nonzero()[0]
-        self.heard = known[self.history["heard_ns"][known] == t_ns]
-        self.used = self.heard[used_ns[self.heard] == t_ns]
-        self._missing = known[used_ns[known] != t_ns]
         self._t_ns, self.predictor = t_ns, self.aided if has_baro else self.unaided
-        self.figures_m = result.hpl_m, result.vpl_m, result.emt_m, result.sigma_accuracy_m
-        self.causes = self._breaches(self.used, self.figures_m)
+        self.figures_m, self.causes = figures_m, causes
         if t_ns - self._cached_ns >= _FRESH_NS:
             self._cached_ns = t_ns
             self._cache.clear()
@@ -83,18 +86,15 @@ class Sky:
                 np.ones((1, len(sats)), np.bool_),
                 (past["integrity_m2"], past["accuracy_m2"]),
             )
-            self._cache[key] = self._breaches(sats, tuple(levels[name][0] for name in FIGURES))
+            figures_m, least = levels[list(FIGURES)][0].item(), self._flags.min_satellites
+            self._cache[key] = checks.level_causes(sats, least, figures_m, self.limits_m)
         return self._cache[key]
 
     def in_reach(self) -> tuple[Ints, Records]:
         """Give the satellites that level wings would leave usable, and their history."""
-        masked_ns = self.history["masked_ns"][self._missing]
-        sats = np.union1d(self.used, self._missing[masked_ns > self._t_ns - _REACQUIRED_NS])
+        missing, masked_ns = self._missing, self.history["masked_ns"]
+        sats = np.union1d(self.used, missing[masked_ns[missing] > self._t_ns - _REACQUIRED_NS])
         return sats, self.history[sats]
-
-    def _breaches(self, sats: Ints, figures_m: tuple[float, ...]) -> int:
-        spare = checks.spare_satellites(sats.tolist(), self._flags.min_satellites)
-        return checks.level_causes(self.predictor.operation, spare, figures_m)
 
     def _clearance_rad(self, path_rad: Floats, sats: Ints) -> Floats:
         directions = self.history["azimuth_rad"][sats], self.history["elevation_rad"][sats]

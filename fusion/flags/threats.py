@@ -2,10 +2,7 @@
 
 import math
 
-import numpy as np
-
 from fusion.gnss.signals import L1_HZ, SPEED_OF_LIGHT_MPS
-from fusion.numerics.arrays import Floats
 from fusion.numerics.compiled import kernel
 
 L1_WAVELENGTH_M = SPEED_OF_LIGHT_MPS / L1_HZ
@@ -58,9 +55,10 @@ def jammed_cn0_dbhz(clear_dbhz: float, js_db: float, quality: float) -> float:
     return -10.0 * math.log10(10.0 ** (-0.1 * clear_dbhz) + jamming)
 
 
-def free_space_loss_db(distance_m: Floats) -> Floats:
+@kernel
+def free_space_loss_db(distance_m: float) -> float:
     """Give the spreading loss at L1."""
-    return 20.0 * np.log10(4.0 * np.pi * distance_m / L1_WAVELENGTH_M)
+    return 20.0 * math.log10(4.0 * math.pi * distance_m / L1_WAVELENGTH_M)
 
 
 def stand_off_m(erp_dbw: float, js_db: float, signal_dbw: float, gain_db: float = 0.0) -> float:

@@ -12,8 +12,6 @@ from fusion.flags import loops, threats
 from fusion.flags.checks import resolve_limits
 from fusion.settings import FlagSettings
 
-LOOPS = resolve_limits(FlagSettings()).loops
-
 
 def test_the_nominal_signal_has_the_published_cn0():
     assert threats.cn0_dbhz(-158.5) == approx(46.5)
@@ -74,6 +72,6 @@ def test_the_phase_loop_under_ten_g_a_second():
 
 
 def test_the_threshold_is_that_of_the_weakest_loop():
-    assert 24 < loops.threshold_dbhz(LOOPS) < 25
+    assert 24 < loops.threshold_dbhz(resolve_limits(FlagSettings())) < 25
     for wider in ({"pll_hz": 50.0}, {"fll_hz": 50.0}, {"dll_hz": 50.0}):
-        assert loops.threshold_dbhz(LOOPS._replace(**wider)) > 28
+        assert loops.threshold_dbhz(resolve_limits(FlagSettings(**wider))) > 28

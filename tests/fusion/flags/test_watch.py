@@ -11,7 +11,9 @@ from fusion.events import EventLog
 from fusion.flags.board import Board, Finding
 from fusion.flags.causes import Cause
 from fusion.measurements import GnssEpoch, ImuSamples, Jamming, RfBand, RfStatus
+from fusion.navigator import Navigator
 from fusion.settings import AdviceSettings
+from fusion.solution import Event
 from hil.in_memory import navigate
 from hil.simulator.flight import simulate
 from tests.fusion.flags.turns import flagged, leads_s, raised, straight, turn
@@ -81,6 +83,26 @@ def test_flags_change_no_row_and_do_not_depend_on_the_chunks():
     assert not raised(off, "warning")
     for name in ("llh", "vpl_m"):
         np.testing.assert_array_equal(off.rows[name], out.rows[name])
+
+
+def test_the_screen_passes_over_no_row_that_changes_a_flag():
+    """A program's own test has every due row looked at in Python."""
+    flight, stream, _ = flown(True)
+    rng, seen = np.random.default_rng(3), []
+
+    def fade(epoch):
+        epoch.observations["cn0_dbhz"] -= 20 * (rng.random(len(epoch.observations)) < 0.005)
+
+    def events(*tests):
+        navigator = Navigator(flagged(flight.settings, hold_s=0.5))
+        navigator.flags.tests += tests
+        return [out for each in faded for out in navigator.push(each) if isinstance(out, Event)]
+
+    faded = list(changed(stream, GnssEpoch, fade))
+    screened = events()
+    assert screened == events(lambda row: seen.append(row["t_ns"]) or [])
+    assert sum(event.kind == "flag_cleared" for event in screened) > 5
+    assert np.median(np.diff(seen)) == 2e8
 
 
 def test_a_rising_jammer_gives_cautions_and_then_warnings():
