@@ -15,6 +15,7 @@ from hil.sinks import Collector
 from tests import recordings
 from tests.recordings import errors_from, events, recording, rms, tokyo_errors, tow_s
 from tests.shared_data import data_path
+from tests.single_point import DUAL_FREQUENCY, GALILEO, GPS, QZSS, rtklib_rows
 
 TOKYO_GNSS_END_S = 365363.2
 
@@ -37,11 +38,24 @@ def test_tokyo_gives_a_row_for_every_imu_sample_and_coasts_to_the_end():
     assert events(tokyo(), "mode")[-1].details == {"mode": "coasting"}
 
 
+def assert_more_accurate(ours, theirs):
+    assert rms(ours.horizontal_m) < rms(theirs.horizontal_m)
+    assert np.percentile(ours.horizontal_m, 95) < np.percentile(theirs.horizontal_m, 95)
+    assert rms(ours.vertical_m) < rms(theirs.vertical_m)
+
+
 def test_tokyo_is_more_accurate_than_rtklib():
     errors = tokyo_errors(tokyo().rows)
     assert rms(errors.horizontal_m) <= 2.0
     assert np.percentile(errors.horizontal_m, 95) <= 3.5
     assert rms(errors.vertical_m) <= 6.0
+    files = (f"fusion/tokyo-car-2020/{name}.gz" for name in ("rover.obs", "base.nav"))
+    theirs = tokyo_errors(rtklib_rows(*files, GPS | QZSS, mask_deg=15))
+    assert len(theirs.rows) > 2000
+    assert_more_accurate(errors, theirs)
+    # RTKLIB leaves out the epochs that fail its residual test, so compare at the others too.
+    rows = tokyo().rows
+    assert_more_accurate(tokyo_errors(rows[rows["t_ns"].searchsorted(theirs.rows["t_ns"])]), theirs)
 
 
 def test_tokyo_height_is_better_with_the_barometer():
@@ -122,6 +136,14 @@ def test_dc3_on_three_satellites_goes_on_without_levels():
     assert not errors.misleading.any()
 
 
+@functools.cache
+def esbc_by_rtklib():
+    """With two frequencies, as navfuse has, which suits RTKLIB better than one."""
+    files = (recordings.ESBC + name for name in ("30S_MO.crx.gz", "MN.rnx.gz"))
+    rows = rtklib_rows(*files, GPS | GALILEO, mask_deg=5, options=DUAL_FREQUENCY)
+    return errors_from(rows, recordings.ESBC_ANTENNA_E)
+
+
 @pytest.mark.parametrize("profile", ["static", "aircraft"])
 def test_esbc_day_beats_rtklib_without_a_false_alert(profile):
     settings, stream = recordings.esbc()
@@ -133,3 +155,5 @@ def test_esbc_day_beats_rtklib_without_a_false_alert(profile):
     assert np.isfinite(out.rows["vpl_m"]).all()
     assert not errors.misleading.any()
     assert [event.kind for event in out.events] == ["mode"]
+    assert len(esbc_by_rtklib().rows) == 2880
+    assert_more_accurate(errors, esbc_by_rtklib())
