@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fusion.integrity.araim import Problem, Result, accuracy_m, evaluate, position_covariance_m2
+from fusion.integrity.araim import Problem, Result, estimator_result, evaluate, no_solution
 from fusion.integrity.fault_modes import list_fault_modes
 from fusion.integrity.levels import VERTICAL, detect_and_bound
 from fusion.integrity.separation import Fit, fit_rows, separate_from, solve_subsets
@@ -86,8 +86,10 @@ def evaluate_adjusted(
     share: float,
     vertical_accuracy_m: float,
 ) -> Result:
-    """Solve, test and bound with the adjusted estimator, on rows that have a solution."""
+    """Solve, test and bound with the adjusted estimator."""
     fit = fit_rows(problem, residual_m, active)
+    if not fit.solved:
+        return no_solution(len(fit.correction_m))
     modes = list_fault_modes(
         problem.prior, problem.constellation, problem.constellation_prior, active, budget.p_thres
     )
@@ -109,18 +111,7 @@ def evaluate_adjusted(
 
     subsets = separate_from(gain, problem, fit, modes.removed)
     levels = detect_and_bound(subsets, modes.prior, modes.unmonitored, budget, share)
-    return Result(
-        fit.solved,
-        _correction_m(fit, gain),
-        position_covariance_m2(problem, fit, gain),
-        levels.hpl_m,
-        levels.vpl_m,
-        levels.emt_m,
-        accuracy_m(problem, fit, gain),
-        levels.test_ratio,
-        levels.modes,
-        levels.unmonitored,
-    )
+    return estimator_result(problem, fit, gain, _correction_m(fit, gain), levels)
 
 
 @kernel

@@ -56,26 +56,26 @@ def no_solution(unknowns: int) -> Result:
 
 
 @kernel
-def position_covariance_m2(problem: Problem, fit: Fit, gain: Floats) -> Floats:
-    """Give that of an estimator on the rows of ``fit``, under the integrity model."""
-    covariance_m2 = np.zeros((3, 3))
+def bounded(correction_m: Floats, cov_m2: Floats, sigma_m: float, levels: Levels) -> Result:
+    """Give a solution with its covariance, its vertical accuracy and the levels that bound it."""
+    hpl_m, vpl_m, emt_m, ratio, modes, risk = levels
+    return Result(True, correction_m, cov_m2, hpl_m, vpl_m, emt_m, sigma_m, ratio, modes, risk)
+
+
+@kernel
+def estimator_result(
+    problem: Problem, fit: Fit, gain: Floats, correction_m: Floats, levels: Levels
+) -> Result:
+    """Do the same for the estimator ``gain`` on the rows of ``fit``."""
+    covariance_m2, accuracy_m2 = np.zeros((3, 3)), 0.0
     for row in range(len(fit.weight)):
         if fit.weight[row] > 0.0:
+            accuracy_m2 += gain[VERTICAL, row] ** 2 * problem.variance_accuracy_m2[row]
             variance_m2 = problem.variance_integrity_m2[row]
             for a in range(3):
                 for b in range(3):
                     covariance_m2[a, b] += gain[a, row] * gain[b, row] * variance_m2
-    return covariance_m2
-
-
-@kernel
-def accuracy_m(problem: Problem, fit: Fit, gain: Floats) -> float:
-    """Give the vertical sigma of an estimator on the rows of ``fit``, under the accuracy model."""
-    variance_m2 = 0.0
-    for row in range(len(fit.weight)):
-        if fit.weight[row] > 0.0:
-            variance_m2 += gain[VERTICAL, row] ** 2 * problem.variance_accuracy_m2[row]
-    return math.sqrt(variance_m2)
+    return bounded(correction_m, covariance_m2, math.sqrt(accuracy_m2), levels)
 
 
 @kernel
@@ -94,24 +94,7 @@ def evaluate(
     )
     subsets = solve_subsets(problem, fit, modes.removed)
     levels = detect_and_bound(subsets, modes.prior, modes.unmonitored, budget, share)
-    return least_squares_result(problem, fit, levels)
-
-
-@kernel
-def least_squares_result(problem: Problem, fit: Fit, levels: Levels) -> Result:
-    """Give the solution ``fit`` with the levels that bound it."""
-    return Result(
-        True,
-        fit.correction_m,
-        position_covariance_m2(problem, fit, fit.gain),
-        levels.hpl_m,
-        levels.vpl_m,
-        levels.emt_m,
-        accuracy_m(problem, fit, fit.gain),
-        levels.test_ratio,
-        levels.modes,
-        levels.unmonitored,
-    )
+    return estimator_result(problem, fit, fit.gain, fit.correction_m, levels)
 
 
 def find_exclusion(

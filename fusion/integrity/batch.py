@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.integrity.araim import Result, no_solution
+from fusion.integrity.araim import Result, bounded, no_solution
 from fusion.integrity.batch_errors import Arcs, passing_covariances, weights
 from fusion.integrity.fault_modes import list_fault_modes
 from fusion.integrity.levels import VERTICAL, Subsets, detect_and_bound
@@ -252,21 +252,8 @@ def evaluate(problem: Problem, batch: Batch, active: Bools, budget: Budget, shar
         problem.prior, problem.constellation, problem.constellation_prior, active, budget.p_thres
     )
     subsets, covariance_m2, accuracy_m = solve_subsets(batch, problem.bias_m, active, modes.removed)
-    hpl_m, vpl_m, emt_m, ratio, count, unmonitored = detect_and_bound(
-        subsets, modes.prior, modes.unmonitored, budget, share
-    )
-    return Result(
-        True,
-        correction_m,
-        covariance_m2,
-        hpl_m,
-        vpl_m,
-        emt_m,
-        accuracy_m,
-        ratio,
-        count,
-        unmonitored,
-    )
+    levels = detect_and_bound(subsets, modes.prior, modes.unmonitored, budget, share)
+    return bounded(correction_m, covariance_m2, accuracy_m, levels)
 
 
 @kernel

@@ -142,41 +142,62 @@ def protection_level(sigma_m: Floats, offset_m: Floats, prior: Floats, allowed: 
 
 
 @kernel
-def _monitor(
-    subsets: Subsets, prior: Floats, unmonitored: float, budget: Budget, share: float
-) -> tuple[Levels, Floats]:
-    """Test and bound the modes of positive prior; also sum each one's Q over the axes."""
-    count = len(prior)
-    modes = 0
-    for k in range(1, count):
-        modes += prior[k] > 0.0
-    horizontal_factor, vertical_factor = threshold_factors(budget, modes)
-    left = share * (1.0 - unmonitored / (budget.phmi_vertical + budget.phmi_horizontal))
-
-    offset_m, missed = np.empty(count), np.zeros(count)
-    hpl_m, vpl_m, emt_m, test_ratio = 0.0, 0.0, 0.0, 0.0
-    for axis in range(3):
-        factor = vertical_factor if axis == VERTICAL else horizontal_factor
-        offset_m[0] = subsets.bias_m[axis, 0]
-        for k in range(1, count):
-            if prior[k] > 0.0:
-                threshold_m = factor * max(subsets.separation_sigma_m[axis, k], _SMALLEST_SIGMA_M)
-                offset_m[k] = threshold_m + subsets.bias_m[axis, k]
-                ratio = abs(subsets.separation_m[axis, k]) / threshold_m
-                test_ratio = max(test_ratio, ratio if ratio >= 0.0 else math.inf)
-                if axis == VERTICAL and prior[k] >= budget.p_emt:
-                    emt_m = max(emt_m, threshold_m)
-        allowed = left * (budget.phmi_vertical if axis == VERTICAL else budget.phmi_horizontal / 2)
-        level_m = protection_level(subsets.sigma_m[axis], offset_m, prior, allowed)
-        if axis == VERTICAL:
-            vpl_m = level_m
+def solvable(subsets: Subsets, prior: Floats, unmonitored: float) -> tuple[Floats, float]:
+    """Move the prior of each mode that has no solution into the unmonitored risk."""
+    watched = np.zeros(len(prior))
+    for k in range(1, len(prior)):
+        if subsets.sigma_m[VERTICAL, k] < math.inf:
+            watched[k] = prior[k]
         else:
-            hpl_m = math.hypot(hpl_m, level_m)
-        for k in range(1, count):
+            unmonitored += prior[k]
+    return watched, unmonitored
+
+
+@kernel
+def axis_levels_m(
+    subsets: Subsets, apart_m: Floats, weight: Floats, spent: float, budget: Budget, share: float
+) -> Floats:
+    """Share the budget over the axes, and solve for the level of each.
+
+    ``apart_m``, (3, modes + 1), is how far each mode's solution may lie from the all-in-view one.
+    The levels get ``share`` of what is left once the unmonitored risk is ``spent``.
+    """
+    left = share * (1.0 - spent / (budget.phmi_vertical + budget.phmi_horizontal))
+    level_m, offset_m = np.empty(3), np.empty(len(weight))
+    for axis in range(3):
+        for k in range(len(weight)):
+            offset_m[k] = subsets.bias_m[axis, k] + (apart_m[axis, k] if k > 0 else 0.0)
+        allowed = left * (budget.phmi_vertical if axis == VERTICAL else budget.phmi_horizontal / 2)
+        level_m[axis] = protection_level(subsets.sigma_m[axis], offset_m, weight, allowed)
+    return level_m
+
+
+@kernel
+def summed_up(
+    level_m: Floats, threshold_m: Floats, prior: Floats, spent: float, ratio: float, p_emt: float
+) -> Levels:
+    """Join the horizontal axes, and find the largest vertical threshold of a likely mode."""
+    emt_m = 0.0
+    for k in range(1, len(prior)):
+        if prior[k] > 0.0 and prior[k] >= p_emt:
+            emt_m = max(emt_m, threshold_m[VERTICAL, k])
+    hpl_m = math.hypot(level_m[0], level_m[1])
+    return Levels(hpl_m, level_m[VERTICAL], emt_m, ratio, int(np.count_nonzero(prior)), spent)
+
+
+@kernel
+def _test(subsets: Subsets, prior: Floats, budget: Budget) -> tuple[Floats, float]:
+    """Give each threshold, and the largest separation over its own."""
+    horizontal, vertical = threshold_factors(budget, int(np.count_nonzero(prior)))
+    threshold_m, test_ratio = np.zeros((3, len(prior))), 0.0
+    for axis in range(3):
+        for k in range(1, len(prior)):
+            sigma_m = max(subsets.separation_sigma_m[axis, k], _SMALLEST_SIGMA_M)
+            threshold_m[axis, k] = (vertical if axis == VERTICAL else horizontal) * sigma_m
             if prior[k] > 0.0:
-                u = (level_m - offset_m[k]) / subsets.sigma_m[axis, k]
-                missed[k] += 1.0 if u < 0.0 else normal_tail(u) if u < 2.5 else 0.0
-    return Levels(hpl_m, vpl_m, emt_m, test_ratio, modes, unmonitored), missed
+                ratio = abs(subsets.separation_m[axis, k]) / threshold_m[axis, k]
+                test_ratio = max(test_ratio, ratio if ratio >= 0.0 else math.inf)
+    return threshold_m, test_ratio
 
 
 @kernel
@@ -185,26 +206,29 @@ def detect_and_bound(
 ) -> Levels:
     """Test every separation and give the levels of the all-in-view solution.
 
-    ``prior`` and ``unmonitored`` are those of ``FaultModes``. The levels spend ``share`` of the
-    integrity budget that the unmonitored risk leaves.
+    ``prior`` and ``unmonitored`` are those of ``FaultModes``.
     """
-    watched = np.empty(len(prior))
-    for k in range(len(prior)):
-        watched[k] = prior[k]
-        if k > 0 and not subsets.sigma_m[VERTICAL, k] < math.inf:
-            unmonitored += prior[k]
-            watched[k] = 0.0
-    levels, missed = _monitor(subsets, watched, unmonitored, budget, share)
+    prior, unmonitored = solvable(subsets, prior, unmonitored)
+    threshold_m, ratio = _test(subsets, prior, budget)
+    level_m = axis_levels_m(subsets, threshold_m, prior, unmonitored, budget, share)
+    levels = summed_up(level_m, threshold_m, prior, unmonitored, ratio, budget.p_emt)
 
     # A mode that the levels do not cover anyway costs less if its prior is spent only once.
     given_up = 0.0
     for k in range(1, len(prior)):
-        if missed[k] >= 1.0:
-            given_up += watched[k]
-            watched[k] = 0.0
-    if given_up > 0.0 and unmonitored + given_up < budget.phmi_vertical + budget.phmi_horizontal:
-        levels, _ = _monitor(subsets, watched, unmonitored + given_up, budget, share)
-    return levels
+        missed = 0.0
+        for axis in range(3):
+            offset_m = threshold_m[axis, k] + subsets.bias_m[axis, k]
+            u = (level_m[axis] - offset_m) / subsets.sigma_m[axis, k]
+            missed += 1.0 if u < 0.0 else normal_tail(u) if u < 2.5 else 0.0
+        if missed >= 1.0:
+            given_up, prior[k] = given_up + prior[k], 0.0
+    unmonitored += given_up
+    if not (given_up > 0.0 and unmonitored < budget.phmi_vertical + budget.phmi_horizontal):
+        return levels
+    threshold_m, ratio = _test(subsets, prior, budget)
+    level_m = axis_levels_m(subsets, threshold_m, prior, unmonitored, budget, share)
+    return summed_up(level_m, threshold_m, prior, unmonitored, ratio, budget.p_emt)
 
 
 @kernel
@@ -213,39 +237,22 @@ def bound_as_separated(
 ) -> Levels:
     """Test as ``detect_and_bound`` does, but put the separations as they are into the levels.
 
-    The error is at most a mode's separation plus that mode's own error. The risk is shared out
-    for separations of one sigma, before the data are looked at, and the level then rises by the
-    most that any separation exceeds that. It holds whatever the test says, so modes rarer than
-    ``p_thres`` are bounded and not tested: they could only add false alerts.
+    The error is at most a mode's separation plus that mode's own error, in either tail. The risk
+    is shared out for separations of one sigma, before the data are looked at, and the level then
+    rises by the most that any separation exceeds that. It holds whatever the test says, so modes
+    rarer than ``p_thres`` are bounded and not tested: they could only add false alerts.
     """
-    count, modes = len(prior), 0
-    both_tails = np.empty(count)
-    for k in range(count):
-        both_tails[k] = 2.0 * prior[k] if subsets.sigma_m[VERTICAL, k] < math.inf else 0.0
-        unmonitored += prior[k] - 0.5 * both_tails[k]
-        modes += k > 0 and both_tails[k] > 0.0
-    horizontal_factor, vertical_factor = threshold_factors(budget, modes)
-    left = share * (1.0 - unmonitored / (budget.phmi_vertical + budget.phmi_horizontal))
-
-    offset_m = np.empty(count)
-    hpl_m, vpl_m, emt_m, test_ratio = 0.0, 0.0, 0.0, 0.0
+    prior, unmonitored = solvable(subsets, prior, unmonitored)
+    threshold_m, ratio = _test(subsets, prior, budget)[0], 0.0
+    usual_m = subsets.separation_sigma_m
+    level_m = axis_levels_m(subsets, usual_m, 2.0 * prior, unmonitored, budget, share)
     for axis in range(3):
-        factor = vertical_factor if axis == VERTICAL else horizontal_factor
-        offset_m[0], excess_m = subsets.bias_m[axis, 0], 0.0
-        for k in range(1, count):
-            if both_tails[k] > 0.0:
-                usual_m = subsets.separation_sigma_m[axis, k]
-                separation_m = abs(subsets.separation_m[axis, k])
-                offset_m[k] = usual_m + subsets.bias_m[axis, k]
-                excess_m = max(excess_m, separation_m - usual_m if separation_m >= 0 else math.inf)
-                if prior[k] > budget.p_thres:
-                    test_ratio = max(test_ratio, separation_m / (factor * usual_m))
-                if axis == VERTICAL and prior[k] >= budget.p_emt:
-                    emt_m = max(emt_m, factor * usual_m)
-        allowed = left * (budget.phmi_vertical if axis == VERTICAL else budget.phmi_horizontal / 2)
-        level_m = protection_level(subsets.sigma_m[axis], offset_m, both_tails, allowed) + excess_m
-        if axis == VERTICAL:
-            vpl_m = level_m
-        else:
-            hpl_m = math.hypot(hpl_m, level_m)
-    return Levels(hpl_m, vpl_m, emt_m, test_ratio, modes, unmonitored)
+        excess_m = 0.0
+        for k in range(1, len(prior)):
+            apart_m = abs(subsets.separation_m[axis, k])
+            if prior[k] > 0.0:
+                excess_m = max(excess_m, apart_m - usual_m[axis, k] if apart_m >= 0 else math.inf)
+            if prior[k] > budget.p_thres:
+                ratio = max(ratio, apart_m / threshold_m[axis, k])
+        level_m[axis] += excess_m
+    return summed_up(level_m, threshold_m, prior, unmonitored, ratio, budget.p_emt)

@@ -13,14 +13,9 @@ import math
 
 import numpy as np
 
-from fusion.integrity.araim import (
-    Problem,
-    Result,
-    least_squares_result,
-    no_solution,
-)
+from fusion.integrity.araim import Problem, Result, estimator_result, no_solution
 from fusion.integrity.fault_modes import list_fault_modes
-from fusion.integrity.levels import VERTICAL, Levels, Subsets, protection_level
+from fusion.integrity.levels import Levels, axis_levels_m, solvable, summed_up
 from fusion.integrity.separation import chi_square, fit_rows, solve_subsets
 from fusion.numerics.arrays import Bools, Floats
 from fusion.numerics.compiled import kernel
@@ -64,46 +59,15 @@ def _evaluate(
         problem.prior, problem.constellation, problem.constellation_prior, active, budget.p_thres
     )
     subsets = solve_subsets(problem, fit, modes.removed)
-    levels = _bound(subsets, modes.prior, modes.unmonitored, threshold, budget, share)
-    test_ratio = math.sqrt(statistic) / threshold if redundancy > 0 else 0.0
-    monitored = levels.modes if redundancy > 0 else 0
-    tested = Levels(
-        levels.hpl_m, levels.vpl_m, levels.emt_m, test_ratio, monitored, levels.unmonitored
-    )
-    return least_squares_result(problem, fit, tested)
-
-
-@kernel
-def _bound(
-    subsets: Subsets,
-    prior: Floats,
-    unmonitored: float,
-    threshold: float,
-    budget: Budget,
-    share: float,
-) -> Levels:
-    """Give the levels that hold while the test passes. A mode with no solution is unmonitored."""
-    both_tails, offset_m, modes = np.zeros(len(prior)), np.empty(len(prior)), 0
-    for k in range(1, len(prior)):
-        if subsets.sigma_m[VERTICAL, k] < math.inf:
-            both_tails[k] = 2.0 * prior[k]
-            modes += 1
-        else:
-            unmonitored += prior[k]
-    left = share * (1.0 - unmonitored / (budget.phmi_vertical + budget.phmi_horizontal))
-
-    hpl_m, vpl_m, emt_m = 0.0, 0.0, 0.0
+    prior, unmonitored = solvable(subsets, modes.prior, modes.unmonitored)
+    sigma_m, apart_m = subsets.sigma_m, np.empty((3, len(prior)))
     for axis in range(3):
-        sigma_m = subsets.sigma_m[axis]
         for k in range(len(prior)):
-            slope_m = math.sqrt(max(sigma_m[k] ** 2 - sigma_m[0] ** 2, 0.0))
-            offset_m[k] = slope_m * threshold + subsets.bias_m[axis, k]
-            if axis == VERTICAL and both_tails[k] >= 2.0 * budget.p_emt:
-                emt_m = max(emt_m, slope_m * threshold)
-        allowed = left * (budget.phmi_vertical if axis == VERTICAL else budget.phmi_horizontal / 2)
-        level_m = protection_level(sigma_m, offset_m, both_tails, allowed)
-        if axis == VERTICAL:
-            vpl_m = level_m
-        else:
-            hpl_m = math.hypot(hpl_m, level_m)
-    return Levels(hpl_m, vpl_m, emt_m, 0.0, modes, unmonitored)
+            slope_m = math.sqrt(max(sigma_m[axis, k] ** 2 - sigma_m[axis, 0] ** 2, 0.0))
+            apart_m[axis, k] = slope_m * threshold
+    level_m = axis_levels_m(subsets, apart_m, 2.0 * prior, unmonitored, budget, share)
+    ratio = math.sqrt(statistic) / threshold if redundancy > 0 else 0.0
+    found = summed_up(level_m, apart_m, prior, unmonitored, ratio, budget.p_emt)
+    tested = found.modes if redundancy > 0 else 0
+    levels = Levels(found.hpl_m, found.vpl_m, found.emt_m, ratio, tested, unmonitored)
+    return estimator_result(problem, fit, fit.gain, fit.correction_m, levels)
