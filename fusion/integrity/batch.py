@@ -231,6 +231,9 @@ def solve_subsets(
                     separation += gain[i, a] * residual_m[i, a]
             bias_m[axis, mode], separation_m[axis, mode] = bias, separation
             separation_sigma_m[axis, mode] = math.sqrt(_accuracy_m2(passing_m2, lasting_m2, gain))
+        # Every pivot can pass though one direction has next to no information.
+        if not sigma_m[:, mode].max() ** 2 * _LEAST_PRESENT < 1.0:
+            sigma_m[:, mode] = math.inf
     subsets = Subsets(sigma_m, bias_m, separation_m, separation_sigma_m)
     return subsets, covariance_m2, math.sqrt(accuracy_m2)
 
@@ -252,6 +255,8 @@ def evaluate(problem: Problem, batch: Batch, active: Bools, budget: Budget, shar
         problem.prior, problem.constellation, problem.constellation_prior, active, budget.p_thres
     )
     subsets, covariance_m2, accuracy_m = solve_subsets(batch, problem.bias_m, active, modes.removed)
+    if not subsets.sigma_m[VERTICAL, 0] < math.inf:
+        return no_solution(unknowns)
     levels = detect_and_bound(subsets, modes.prior, modes.unmonitored, budget, share)
     return bounded(correction_m, covariance_m2, accuracy_m, levels)
 

@@ -72,7 +72,7 @@ def _invert(matrix: Floats) -> float:
     for pivot in range(size):
         if empty >> pivot & 1:
             continue
-        if not matrix[pivot, pivot] > 0.0:
+        if not matrix[pivot, pivot] > scale / _SINGULAR:
             return math.inf
         inverse = 1.0 / matrix[pivot, pivot]
         matrix[pivot, pivot] = 1.0
@@ -86,7 +86,8 @@ def _invert(matrix: Floats) -> float:
                     matrix[row, column] -= factor * matrix[pivot, column]
     variance = 0.0
     for pivot in range(size):
-        variance += matrix[pivot, pivot]
+        # Round-off can make one negative, which must not cancel the others.
+        variance += matrix[pivot, pivot] if matrix[pivot, pivot] >= 0.0 else math.inf
     return scale * variance
 
 
