@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from fusion.earth.vectors import ZERO, Vector, add_scaled, norm, scaled
+from fusion.earth.vectors import ZERO, Vector, add, norm, put_column, row, scaled, sub, take
 from fusion.earth.wgs84 import to_llh
 from fusion.gnss.ranges import USED
 from fusion.numerics.arrays import Floats, Records
 from fusion.numerics.compiled import kernel
-from fusion.numerics.kalman import cholesky_solve, update
+from fusion.numerics.kalman import update
+from fusion.numerics.least_squares import weighted_fit
 
 _GOOD_FIT_M = 300.0  # Earth rotation, the atmosphere and the clock groups are left out
 _HEIGHTS_M = (-2e4, 1e6)
@@ -37,26 +38,22 @@ def rough_position(ranges: Records) -> Vector | None:
 @kernel
 def _iterate(sats_e: Floats, range_m: Floats) -> tuple[float, Vector]:
     """Give the RMS residual, infinite where there is no plausible solution, and the position."""
-    pos_e, clock_m, everything = ZERO, 0.0, np.empty(4, np.bool_)
+    pos_e, clock_m, count = ZERO, 0.0, len(range_m)
+    design, weight, residual_m = np.ones((4, count)), np.ones(count), np.empty(count)
     for _ in range(10):
-        normal, pull, misfit_m2 = np.zeros((4, 4)), np.zeros((4, 1)), 0.0
-        for row in range(len(range_m)):
-            line_e = add_scaled(pos_e, (sats_e[row, 0], sats_e[row, 1], sats_e[row, 2]), -1.0)
-            residual_m = range_m[row] - norm(line_e) - clock_m
-            design = (*scaled(line_e, 1.0 / norm(line_e)), 1.0)
-            misfit_m2 += residual_m**2 / len(range_m)
-            for i in range(4):
-                everything[i] = True
-                pull[i, 0] += design[i] * residual_m
-                for j in range(4):
-                    normal[i, j] += design[i] * design[j]
-        step = cholesky_solve(normal, everything, pull)
-        step_e = step[0, 0], step[1, 0], step[2, 0]
-        pos_e, clock_m = add_scaled(pos_e, step_e, 1.0), clock_m + step[3, 0]
-        if norm(step_e) < 1.0 and abs(step[3, 0]) < 1.0:
+        for i in range(count):
+            line_e = sub(pos_e, row(sats_e, i))
+            residual_m[i] = range_m[i] - norm(line_e) - clock_m
+            put_column(design, 0, i, scaled(line_e, 1.0 / norm(line_e)))
+        fit = weighted_fit(design, weight, residual_m)
+        if not fit.solved:
+            break
+        step_e, step_m = take(fit.correction_m, 0), fit.correction_m[3]
+        pos_e, clock_m = add(pos_e, step_e), clock_m + step_m
+        if norm(step_e) < 1.0 and abs(step_m) < 1.0:
             llh = to_llh(pos_e)
             if _HEIGHTS_M[0] < llh[2] < _HEIGHTS_M[1]:
-                return math.sqrt(misfit_m2), llh
+                return math.sqrt(fit.misfit / count), llh
             break
     return math.inf, ZERO
 
@@ -73,14 +70,10 @@ def velocity_correction(ranges: Records) -> tuple[Floats, Floats]:
     residual, variance, kept = np.zeros(count), np.zeros(count), np.zeros(count, np.bool_)
     for axis in range(4):
         cov[axis, axis] = _SPEED_PRIOR_MPS**2 if axis < 3 else _DRIFT_PRIOR_MPS**2
-    for row in range(count):
-        out = ranges[row]
+    for i in range(count):
+        out = ranges[i]
         if out["use"] == USED and math.isfinite(out["rate_residual_mps"]):
-            kept[row], residual[row], variance[row] = (
-                True,
-                out["rate_residual_mps"],
-                out["rate_m2ps2"],
-            )
+            kept[i], residual[i], variance[i] = True, out["rate_residual_mps"], out["rate_m2ps2"]
             for axis in range(4):
-                jacobian[row, axis] = -out["toward_n"][axis] if axis < 3 else 1.0
+                jacobian[i, axis] = -out["toward_n"][axis] if axis < 3 else 1.0
     return update(cov, jacobian, residual, variance, kept, _RATE_GATE_SIGMA)[0], cov

@@ -13,9 +13,10 @@ import numpy as np
 from fusion.integrity.araim import Problem, Result, estimator_result, evaluate, no_solution
 from fusion.integrity.fault_modes import list_fault_modes
 from fusion.integrity.levels import VERTICAL, detect_and_bound
-from fusion.integrity.separation import Fit, fit_rows, separate_from, solve_subsets
+from fusion.integrity.separation import fit_rows, separate_from, solve_subsets
 from fusion.numerics.arrays import Bools, Floats
 from fusion.numerics.compiled import kernel
+from fusion.numerics.least_squares import Fit
 from fusion.operations import Budget, Operation
 
 _HORIZONTAL_ACCURACY_M = 3.0  # one sigma, on each axis

@@ -8,9 +8,10 @@ import numpy as np
 
 from fusion.integrity.fault_modes import list_fault_modes
 from fusion.integrity.levels import VERTICAL, Levels, detect_and_bound
-from fusion.integrity.separation import Fit, Problem, fit_rows, misfits, solve_subsets
+from fusion.integrity.separation import Problem, fit_rows, misfits, solve_subsets
 from fusion.numerics.arrays import Bools, Floats
 from fusion.numerics.compiled import kernel
+from fusion.numerics.least_squares import Fit
 from fusion.operations import Budget
 
 __all__ = ["Evaluator", "Problem", "Result", "evaluate", "exclusion_share", "find_exclusion"]

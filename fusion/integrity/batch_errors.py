@@ -11,6 +11,7 @@ import numpy as np
 
 from fusion.numerics.arrays import Bools, Floats
 from fusion.numerics.compiled import kernel
+from fusion.numerics.least_squares import eliminate
 
 RAMP_MPS = 4.7e-4
 """How fast an orbit and clock error of 1 m drifts, one sigma."""
@@ -104,20 +105,6 @@ def passing_covariances(arcs: Arcs) -> Floats:
 
 
 @kernel
-def _eliminate(matrix: Floats, pivot: int) -> None:
-    """Take one step of an inversion in place."""
-    inverse = 1.0 / matrix[pivot, pivot]
-    matrix[pivot, pivot] = 1.0
-    for column in range(len(matrix)):
-        matrix[pivot, column] *= inverse
-    for row in range(len(matrix)):
-        if row != pivot:
-            factor, matrix[row, pivot] = matrix[row, pivot], 0.0
-            for column in range(len(matrix)):
-                matrix[row, column] -= factor * matrix[pivot, column]
-
-
-@kernel
 def weights(arcs: Arcs, passing_m2: Floats) -> Floats:
     """Invert each source's covariance for integrity, and take its ambiguity out."""
     seen, lasting_m2 = arcs.seen, arcs.lasting_integrity_m2
@@ -131,7 +118,7 @@ def weights(arcs: Arcs, passing_m2: Floats) -> Floats:
                     own[a, b] = passing_m2[i, a, b] + lasting_m2[i]
         for a in range(size):
             if seen[i, a]:
-                _eliminate(own, a)
+                eliminate(own, a)
         total = 0.0
         for a in range(size):
             pull[a] = 0.0

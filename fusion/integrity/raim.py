@@ -16,7 +16,7 @@ import numpy as np
 from fusion.integrity.araim import Problem, Result, estimator_result, no_solution
 from fusion.integrity.fault_modes import list_fault_modes
 from fusion.integrity.levels import Levels, axis_levels_m, solvable, summed_up
-from fusion.integrity.separation import chi_square, fit_rows, solve_subsets
+from fusion.integrity.separation import fit_rows, solve_subsets
 from fusion.numerics.arrays import Bools, Floats
 from fusion.numerics.compiled import kernel
 from fusion.operations import Budget
@@ -53,8 +53,7 @@ def _evaluate(
     fit = fit_rows(problem, residual_m, active)
     if not fit.solved:
         return no_solution(len(fit.correction_m))
-    statistic, redundancy = chi_square(fit)
-    threshold = thresholds[redundancy]
+    threshold = thresholds[fit.redundancy]
     modes = list_fault_modes(
         problem.prior, problem.constellation, problem.constellation_prior, active, budget.p_thres
     )
@@ -66,8 +65,8 @@ def _evaluate(
             slope_m = math.sqrt(max(sigma_m[axis, k] ** 2 - sigma_m[axis, 0] ** 2, 0.0))
             apart_m[axis, k] = slope_m * threshold
     level_m = axis_levels_m(subsets, apart_m, 2.0 * prior, unmonitored, budget, share)
-    ratio = math.sqrt(statistic) / threshold if redundancy > 0 else 0.0
+    ratio = math.sqrt(fit.misfit) / threshold if fit.redundancy > 0 else 0.0
     found = summed_up(level_m, apart_m, prior, unmonitored, ratio, budget.p_emt)
-    tested = found.modes if redundancy > 0 else 0
+    tested = found.modes if fit.redundancy > 0 else 0
     levels = Levels(found.hpl_m, found.vpl_m, found.emt_m, ratio, tested, unmonitored)
     return estimator_result(problem, fit, fit.gain, fit.correction_m, levels)

@@ -1,7 +1,4 @@
-"""Weighted least squares on all rows and on each fault mode's subset of them.
-
-A gain, shape (unknowns, rows), takes residuals to the correction. It is zero on unused rows.
-"""
+"""An epoch's solution on all rows, and on each fault mode's subset of them."""
 
 import math
 from typing import NamedTuple
@@ -11,10 +8,9 @@ import numpy as np
 from fusion.integrity.levels import Subsets
 from fusion.numerics.arrays import Bools, Floats, Ints
 from fusion.numerics.compiled import kernel
+from fusion.numerics.least_squares import SINGULAR, Fit, fill_gain, weighted_fit
 
-# Condition numbers. Beyond the first, round-off could pass for information, so there is no
-# solution. Beyond the second a subset is solved afresh, since a downdate loses digits.
-_SINGULAR = 1e9
+# Beyond this condition number a subset is solved afresh, since a downdate loses digits.
 _SAFE_DOWNDATE = 1e7
 _MOST_DOWNDATES = 4  # without more rows than this, solving afresh is quicker
 
@@ -39,78 +35,6 @@ class Problem(NamedTuple):
     """(constellations,)"""
 
 
-class Fit(NamedTuple):
-    """The solution on the active rows. The arrays mean nothing unless it is ``solved``."""
-
-    solved: bool
-    condition: float
-    design: Floats
-    """(unknowns, rows): the geometry transposed, and zero on inactive rows."""
-    weight: Floats
-    gain: Floats
-    covariance_m2: Floats
-    correction_m: Floats
-    residual_m: Floats
-    """After the correction."""
-
-
-@kernel
-def _invert(matrix: Floats) -> float:
-    """Invert a normal matrix in place; give its condition number, infinite if it is singular.
-
-    An empty clock column stays zero. The position axes share one scale, so that a direction
-    which is barely observed counts as singular even if it lies along an axis.
-    """
-    size = len(matrix)
-    scale = matrix[0, 0] + matrix[1, 1] + matrix[2, 2]
-    empty = 0
-    for pivot in range(3, size):
-        scale = max(scale, matrix[pivot, pivot])
-        if matrix[pivot, pivot] == 0.0:
-            empty |= 1 << pivot
-
-    for pivot in range(size):
-        if empty >> pivot & 1:
-            continue
-        if not matrix[pivot, pivot] > scale / _SINGULAR:
-            return math.inf
-        inverse = 1.0 / matrix[pivot, pivot]
-        matrix[pivot, pivot] = 1.0
-        for column in range(size):
-            matrix[pivot, column] *= inverse
-        for row in range(size):
-            if row != pivot:
-                factor = matrix[row, pivot]
-                matrix[row, pivot] = 0.0
-                for column in range(size):
-                    matrix[row, column] -= factor * matrix[pivot, column]
-    variance = 0.0
-    for pivot in range(size):
-        # Round-off can make one negative, which must not cancel the others.
-        variance += matrix[pivot, pivot] if matrix[pivot, pivot] >= 0.0 else math.inf
-    return scale * variance
-
-
-@kernel
-def _solve(design: Floats, weight: Floats, covariance: Floats, gain: Floats) -> float:
-    """Fill the covariance and the gain, and give the condition number."""
-    unknowns, rows = design.shape
-    for a in range(unknowns):
-        for b in range(a + 1):
-            total = 0.0
-            for row in range(rows):
-                total += weight[row] * design[a, row] * design[b, row]
-            covariance[a, b] = covariance[b, a] = total
-    condition = _invert(covariance)
-    for a in range(unknowns):
-        for row in range(rows):
-            total = 0.0
-            for b in range(unknowns):
-                total += covariance[a, b] * design[b, row]
-            gain[a, row] = total * weight[row]
-    return condition
-
-
 @kernel
 def _is_usable(problem: Problem, row: int) -> bool:
     return (
@@ -126,31 +50,14 @@ def _is_usable(problem: Problem, row: int) -> bool:
 def fit_rows(problem: Problem, residual_m: Floats, active: Bools) -> Fit:
     """Solve on the active rows. A value that is out of range in one of them leaves no solution."""
     rows, unknowns = problem.geometry.shape
-    design, weight, remainder_m = np.zeros((unknowns, rows)), np.zeros(rows), np.zeros(rows)
-    usable = True
+    design, weight = np.zeros((unknowns, rows)), np.zeros(rows)
     for row in range(rows):
         if active[row]:
-            usable = usable and _is_usable(problem, row) and abs(residual_m[row]) < math.inf
-            weight[row] = 1.0 / problem.variance_integrity_m2[row]
-            remainder_m[row] = residual_m[row]
+            usable = _is_usable(problem, row)
+            weight[row] = 1.0 / problem.variance_integrity_m2[row] if usable else math.nan
             for a in range(unknowns):
                 design[a, row] = problem.geometry[row, a]
-    gain, covariance = np.empty((unknowns, rows)), np.empty((unknowns, unknowns))
-    condition = _solve(design, weight, covariance, gain)
-
-    correction_m = np.zeros(unknowns)
-    # The second pass removes the round-off that a clock of many kilometres leaves in the first.
-    for _ in range(2):
-        for a in range(unknowns):
-            for row in range(rows):
-                correction_m[a] += gain[a, row] * remainder_m[row]
-        for row in range(rows):
-            if active[row]:
-                remainder_m[row] = residual_m[row]
-                for a in range(unknowns):
-                    remainder_m[row] -= design[a, row] * correction_m[a]
-    solved = usable and condition < _SINGULAR
-    return Fit(solved, condition, design, weight, gain, covariance, correction_m, remainder_m)
+    return weighted_fit(design, weight, residual_m)
 
 
 @kernel
@@ -228,7 +135,7 @@ def separate_from(estimator: Floats, problem: Problem, fit: Fit, removed: Bools)
         if not condition < _SAFE_DOWNDATE:
             for row in range(rows):
                 scratch[row] = 0.0 if removed[k, row] else weight[row]
-            condition = _solve(design, scratch, covariance, gain)
+            condition = fill_gain(design, scratch, covariance, gain)
 
         for axis in range(3):
             variance, bias, separation, separation_variance = 0.0, 0.0, 0.0, 0.0
@@ -239,23 +146,11 @@ def separate_from(estimator: Floats, problem: Problem, fit: Fit, removed: Bools)
                     bias += abs(own) * nominal_m[row]
                     separation += change * residual_m[row]
                     separation_variance += change * change * accuracy_m2[row]
-            sigma_m[axis, k] = math.sqrt(variance) if condition < _SINGULAR else math.inf
+            sigma_m[axis, k] = math.sqrt(variance) if condition < SINGULAR else math.inf
             bias_m[axis, k] = bias
             separation_m[axis, k] = separation
             separation_sigma_m[axis, k] = math.sqrt(separation_variance)
     return Subsets(sigma_m, bias_m, separation_m, separation_sigma_m)
-
-
-@kernel
-def chi_square(fit: Fit) -> tuple[float, int]:
-    """Give the weighted sum of squared residuals, and its degrees of freedom."""
-    total, redundancy = 0.0, 0
-    for row in range(len(fit.weight)):
-        total += fit.weight[row] * fit.residual_m[row] * fit.residual_m[row]
-        redundancy += fit.weight[row] > 0.0
-    for a in range(len(fit.correction_m)):
-        redundancy -= fit.covariance_m2[a, a] > 0.0
-    return total, redundancy
 
 
 @kernel
@@ -267,6 +162,5 @@ def misfits(problem: Problem, residual_m: Floats, kept: Bools) -> Floats:
     misfit = np.empty(len(kept))
     for k in range(len(kept)):
         fit = fit_rows(problem, residual_m, kept[k])
-        total, redundancy = chi_square(fit)
-        misfit[k] = total if fit.solved and redundancy > 0 else math.inf
+        misfit[k] = fit.misfit if fit.solved and fit.redundancy > 0 else math.inf
     return misfit

@@ -6,6 +6,12 @@ import math
 import numpy as np
 import pytest
 
+from fusion.augmentation.gbas import air_solution
+from fusion.augmentation.gbas.air_ranges import CORRECTED, CORRECTED_DTYPE
+from fusion.augmentation.sbas import levels as sbas_levels
+from fusion.earth.wgs84 import mat_ne, to_ecef
+from fusion.gnss.least_squares import rough_position
+from fusion.gnss.ranges import RANGE_DTYPE
 from fusion.integrity import araim, batch
 from fusion.integrity.batch_errors import Arcs
 from fusion.integrity.raim import evaluate_raim
@@ -93,3 +99,39 @@ def test_a_monitor_gives_no_position_without_a_solution_and_no_false_level(evalu
         else:
             assert math.isnan(result.correction_m[0]) and result.hpl_m == result.vpl_m == math.inf
             assert condition > SOLUTION or variance.max() > 1e5
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_services_give_no_position_without_a_solution(kind):
+    for geometry, variance, condition, sigma_m in cases(kind):
+        rows = np.zeros(len(variance), CORRECTED_DTYPE)
+        rows["state"], rows["variance_m2"] = CORRECTED, variance
+        rows["clock"] = geometry[:, 3:].argmax(axis=1)
+        rows["azimuth_rad"] = np.arctan2(-geometry[:, 1], -geometry[:, 0])
+        rows["elevation_rad"] = np.arcsin(geometry[:, 2])
+        fit = air_solution.fit(rows, np.ones(len(rows), bool), 0.0)
+        sigmas_m = [math.sqrt(fit.gains[2] ** 2 @ variance)]
+        assert math.isnan(fit.step_m[0]) == math.isnan(fit.misfit) == math.isnan(sigmas_m[0])
+        if geometry.shape[1] == 4:
+            ranges = np.zeros(len(variance), RANGE_DTYPE)
+            ranges["toward_n"], ranges["integrity_m2"] = -geometry[:, :3], variance
+            fit = sbas_levels.fit(ranges, list(range(len(ranges))))
+            sigmas_m.append(fit.sigma_up_m if fit else math.nan)
+        for each in sigmas_m:
+            if math.isnan(each):
+                assert condition > SOLUTION
+            else:
+                assert condition < NO_SOLUTION and abs(each / sigma_m - 1) < 0.01
+
+
+@pytest.mark.parametrize("kind", KINDS[:4])
+def test_a_rough_position_needs_a_sky_that_determines_it(kind):
+    llh, found = (0.6, 2.4, 100.0), 0
+    here_e, to_ned = np.array(to_ecef(llh)), np.array(mat_ne(llh))
+    for geometry, _, condition, _ in cases(kind):
+        ranges = np.zeros(len(geometry), RANGE_DTYPE)
+        ranges["pos_e"], ranges["range_m"] = here_e - 2.2e7 * geometry[:, :3] @ to_ned, 2.2e7 + 1e3
+        if rough := rough_position(ranges):
+            found += 1
+            assert condition < 100 * NO_SOLUTION and math.dist(to_ecef(rough), here_e) < 100
+    assert (found > 0) == (kind != "too few")

@@ -10,19 +10,18 @@ from fusion.augmentation.gbas.bias_bounds import projected_bias_m
 from fusion.augmentation.gbas.error_models import K_FFMD, K_MD
 from fusion.augmentation.gbas.levels import (
     ALONG,
-    LATERAL,
     UP,
     VERTICAL,
     ephemeris_level_m,
     h0_level_m,
     h1_levels_m,
     project,
+    runway_fit,
 )
 from fusion.augmentation.gbas.messages import MOST_RECEIVERS
 from fusion.numerics.arrays import Bools, Floats, Records
 from fusion.numerics.compiled import kernel
 
-_CLOCKS = 2
 _K_FFMD = np.array([K_FFMD[max(count, 1)] for count in range(MOST_RECEIVERS + 1)])
 _K_MD = np.array([K_MD[max(count, 2)] for count in range(MOST_RECEIVERS + 1)])
 
@@ -92,31 +91,12 @@ def _fit(
         used[i] = allowed[i] and row["state"] == CORRECTED
         azimuth_rad[i], elevation_rad[i] = row["azimuth_rad"], row["elevation_rad"]
         clock[i], variance_m2[i] = row["clock"], row["variance_m2"] if used[i] else math.inf
-    gains = project(azimuth_rad, elevation_rad, clock, variance_m2, glide_path_rad)
-    step_m = np.zeros(4)
-    for axis in range(4):
-        for i in range(size):
-            step_m[axis] += gains[axis, i] * rows[i]["residual_m"]
-
-    sums_m, weights, count = np.zeros(_CLOCKS), np.zeros(_CLOCKS), 0
-    for i in range(size):
-        if used[i]:
-            level_m = math.cos(azimuth_rad[i]) * step_m[ALONG]
-            level_m -= math.sin(azimuth_rad[i]) * step_m[LATERAL]
-            nearer_m = (
-                math.cos(elevation_rad[i]) * level_m + math.sin(elevation_rad[i]) * step_m[UP]
-            )
-            residual_m[i] = rows[i]["residual_m"] + nearer_m
-            sums_m[clock[i]] += residual_m[i] / variance_m2[i]
-            weights[clock[i]] += 1.0 / variance_m2[i]
-            count += 1
-    misfit, redundancy = 0.0, count - 3
-    for i in range(size):
-        if used[i]:
-            misfit += (residual_m[i] - sums_m[clock[i]] / weights[clock[i]]) ** 2 / variance_m2[i]
-    for k in range(_CLOCKS):
-        redundancy -= weights[k] > 0.0
-    return used, gains, step_m, count, redundancy, misfit
+        residual_m[i] = row["residual_m"]
+    found = runway_fit(azimuth_rad, elevation_rad, clock, variance_m2, residual_m)
+    step_m = found.correction_m[:4] if found.solved else np.full(4, math.nan)
+    step_m[VERTICAL] = step_m[UP] + step_m[ALONG] * math.tan(glide_path_rad)
+    gains, misfit = project(found, glide_path_rad), found.misfit if found.solved else math.nan
+    return used, gains, step_m, int(used.sum()), found.redundancy, misfit
 
 
 @kernel

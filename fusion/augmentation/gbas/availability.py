@@ -15,6 +15,7 @@ from fusion.augmentation.gbas.levels import (
     ephemeris_level_m,
     h0_level_m,
     project,
+    runway_fit,
 )
 from fusion.augmentation.gbas.range_budget import RangeModel, Ranges, fresh_variance_m2
 from fusion.gnss.signals import SYSTEM_STRIDE, System
@@ -119,7 +120,7 @@ def available_percent(levels_m: Floats, limits_m: Sequence[float]) -> float:
 def _levels_m(
     sky: Sky, model: RangeModel, protection: Protection, k_ffmd: float, mu_m: Floats, one_side: bool
 ) -> Floats:
-    levels_m = np.empty((len(sky.edges) - 1, 2))
+    levels_m, zero_m = np.empty((len(sky.edges) - 1, 2)), np.zeros(len(sky.clock))
     for k in range(len(levels_m)):
         seen = slice(sky.edges[k], sky.edges[k + 1])
         azimuth_rad, elevation_rad = sky.azimuth_rad[seen], sky.elevation_rad[seen]
@@ -127,9 +128,8 @@ def _levels_m(
         for i in range(len(variance_m2)):
             variance_m2[i] = fresh_variance_m2(model, elevation_rad[i])
             decorrelation[i] = protection.decorrelation
-        gains = project(
-            azimuth_rad, elevation_rad, sky.clock[seen], variance_m2, protection.glide_path_rad
-        )
+        fit = runway_fit(azimuth_rad, elevation_rad, sky.clock[seen], variance_m2, zero_m[seen])
+        gains = project(fit, protection.glide_path_rad)
         for axis in range(2):
             s = gains[LATERAL if axis else VERTICAL]
             orbit_m = ephemeris_level_m(

@@ -9,6 +9,7 @@ import numpy as np
 
 from fusion.numerics.arrays import Floats, Ints
 from fusion.numerics.compiled import kernel
+from fusion.numerics.least_squares import Fit, weighted_fit
 
 ALONG, LATERAL, UP, VERTICAL = range(4)
 """Rows of a projection. ``LATERAL`` is to the left; ``VERTICAL`` is above the glide path."""
@@ -17,75 +18,35 @@ K_FFD = 5.33
 """Ours: the vertical or lateral sum of fault-free B-values passes it once in 1e7."""
 
 _FOOT_M = 0.3048
-_SINGULAR = 1e-9
 
 
 @kernel
-def project(
-    azimuth_rad: Floats,
-    elevation_rad: Floats,
-    clock: Ints,
-    variance_m2: Floats,
-    glide_path_rad: float,
-) -> Floats:
-    """Give the weighted least-squares gains from range errors to the runway frame.
-
-    Parameters
-    ----------
-    azimuth_rad : ndarray, shape (n,)
-        Clockwise from the runway's heading.
-    clock : ndarray of int, shape (n,)
-        Which receiver clock each range has, from 0.
-
-    Returns
-    -------
-    ndarray, shape (4, n)
-        NaN if the satellites give no position.
-    """
+def runway_fit(
+    azimuth_rad: Floats, elevation_rad: Floats, clock: Ints, variance_m2: Floats, residual_m: Floats
+) -> Fit:
+    """Solve in the runway's frame. Azimuths run clockwise from its heading, and clocks from 0."""
     count, unknowns = len(clock), 4
     for i in range(count):
         unknowns = max(unknowns, 4 + clock[i])
-    # The normal equations, with the weighted design beside them as the right-hand side.
-    system, line = np.zeros((unknowns, unknowns + count)), np.zeros(unknowns)
+    design, weight = np.zeros((unknowns, count)), np.zeros(count)
     for i in range(count):
-        if not variance_m2[i] < math.inf:
-            continue
-        line[0] = -math.cos(elevation_rad[i]) * math.cos(azimuth_rad[i])
-        line[1] = math.cos(elevation_rad[i]) * math.sin(azimuth_rad[i])
-        line[2] = -math.sin(elevation_rad[i])
-        for a in range(3, unknowns):
-            line[a] = a == 3 + clock[i]
-        for a in range(unknowns):
-            system[a, unknowns + i] = line[a] / variance_m2[i]
-            for b in range(unknowns):
-                system[a, b] += line[a] * line[b] / variance_m2[i]
-    solved, gains = _eliminate(system), np.empty((4, count))
-    for i in range(count):
-        for axis in range(3):
-            gains[axis, i] = system[axis, unknowns + i] if solved else math.nan
-        gains[VERTICAL, i] = gains[UP, i] + gains[ALONG, i] * math.tan(glide_path_rad)
-    return gains
+        if variance_m2[i] < math.inf:
+            design[ALONG, i] = -math.cos(elevation_rad[i]) * math.cos(azimuth_rad[i])
+            design[LATERAL, i] = math.cos(elevation_rad[i]) * math.sin(azimuth_rad[i])
+            design[UP, i], design[3 + clock[i], i] = -math.sin(elevation_rad[i]), 1.0
+            weight[i] = 1.0 / variance_m2[i]
+    return weighted_fit(design, weight, residual_m)
 
 
 @kernel
-def _eliminate(system: Floats) -> bool:
-    """Solve by Gauss-Jordan in place, unless singular. A clock that no range has is left out."""
-    unknowns, columns = system.shape
-    least = _SINGULAR * (system[0, 0] + system[1, 1] + system[2, 2])
-    for a in range(3, unknowns):
-        if system[a, a] == 0.0:
-            system[a, a] = 1.0 + least
-    for a in range(unknowns):
-        pivot = system[a, a]
-        if not pivot > least:
-            return False
-        for column in range(columns):
-            system[a, column] /= pivot
-        for b in range(unknowns):
-            factor = system[b, a] if b != a else 0.0
-            for column in range(columns):
-                system[b, column] -= factor * system[a, column]
-    return True
+def project(fit: Fit, glide_path_rad: float) -> Floats:
+    """Give the gains from range errors to the runway's axes, (4, n); NaN without a solution."""
+    gains = np.empty((4, len(fit.weight)))
+    for i in range(len(fit.weight)):
+        for axis in range(3):
+            gains[axis, i] = fit.gain[axis, i] if fit.solved else math.nan
+        gains[VERTICAL, i] = gains[UP, i] + gains[ALONG, i] * math.tan(glide_path_rad)
+    return gains
 
 
 @kernel

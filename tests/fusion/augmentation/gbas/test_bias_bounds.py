@@ -16,7 +16,7 @@ from fusion.augmentation.gbas.bias_bounds import (
     fit_table,
     projected_bias_m,
 )
-from fusion.augmentation.gbas.levels import VERTICAL, h0_level_m, project
+from fusion.augmentation.gbas.levels import VERTICAL, h0_level_m, project, runway_fit
 from fusion.augmentation.gbas.range_budget import RangeModel, fresh_variance_m2
 from fusion.augmentation.gbas.wall import DISTANCES_M, NOMINAL, Air, Wall
 from fusion.gnss.nominal import REFERENCE_NS
@@ -74,7 +74,8 @@ def wall_error_over_level(case):
             np.array([fresh_variance_m2(own, each) for each in elevation_rad])
             for own in (model._replace(sigma_vig=case.sigma_vig), model)
         )
-        s = project(azimuth_rad, elevation_rad, clock, weights_m2, GLIDE_PATH_RAD)[VERTICAL]
+        fit = runway_fit(azimuth_rad, elevation_rad, clock, weights_m2, np.zeros(len(clock)))
+        s = project(fit, GLIDE_PATH_RAD)[VERTICAL]
         ray = elevation_rad, azimuth_rad - inward_rad
         bias_m = Wall().excess_delay_m(aircraft_m, model.height_m, *ray)
         bias_m -= Wall().excess_delay_m(station_m, 0.0, *ray)
