@@ -9,8 +9,8 @@ from fusion.solution import Event, Output, Severity
 class EventLog:
     """Every part of the navigator writes here; ``take`` empties the outputs."""
 
-    def __init__(self) -> None:
-        self.counters: Counter[str] = Counter()
+    def __init__(self, counters: Counter[str] | None = None) -> None:
+        self.counters: Counter[str] = Counter() if counters is None else counters
         self.outputs: list[Output] = []
         self.last_reset_m: float | None = None
         self._told_ns: dict[str, int] = {}

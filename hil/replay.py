@@ -16,7 +16,7 @@ from hil.inputs.channel import Channel, open_channels, read_navigation
 from hil.inputs.corrections import CorrectionsFile, is_for_the_service, open_corrections
 from hil.inputs.merge import Merge, SampleQueue, Table
 from hil.inputs.timebase import Samples
-from hil.node.node import BuildNavigator, Node
+from hil.node.node import BuildNavigator, Intercept, Node
 from hil.node.pacing import ReplayClock, paced
 from hil.node.weather import open_feed
 from hil.simulator.faults import Fault
@@ -38,15 +38,16 @@ def replay(
     speed: float | None = None,
     faults: Sequence[Fault] = (),
     build: BuildNavigator = Navigator,
+    intercept: Intercept | None = None,
 ) -> dict[str, Any]:
     """Run a rig's files through the node, flat out or at ``speed`` times real time.
 
     Returns the last status. Raises ``InputError`` on bad input, on an event of severity
     ``ERROR``, and if no solution came of it.
     """
-    node, feed = Node(rig, sinks, build), open_feed(rig)
+    node, feed = Node(rig, sinks, build, intercept), open_feed(rig)
     merge = _merge(rig, node.channels, READ_BYTES)
-    rehearsal = RecordedFaults(rig, node.channels, faults) if faults else None
+    injected = RecordedFaults(rig, node.channels, faults) if faults else None
     files = [node.channels[source.name] for source in rig.sources if source.name != CORRECTIONS]
     clock = ReplayClock(node, files)
     corrections = open_corrections(rig, node.channels)
@@ -54,15 +55,15 @@ def replay(
     if speed is not None:
         stream = paced(rig, merge, stream, clock, speed)
     for measurement in chain(read_navigation(node.channels), stream):
-        for faulty in rehearsal.push(measurement) if rehearsal else (measurement,):
+        for faulty in injected.push(measurement) if injected else (measurement,):
             node.push(faulty)
         if feed:
             feed.tend(node)
         _stop_on_error(rig, node)
         clock.wait_until(0)
     node.finish()
-    if rehearsal:
-        node.publish(rehearsal.warnings())
+    if injected:
+        node.publish(injected.warnings())
     if corrections:
         node.publish(corrections.warnings())
     status = node.publish_status(time.monotonic_ns(), progress=1.0)

@@ -10,7 +10,6 @@ from concurrent.futures import ProcessPoolExecutor
 from numba.core.registry import CPUDispatcher
 
 from fusion import navigator
-from fusion.augmentation import rehearsal
 
 
 def in_a_fresh_process(function, *arguments):
@@ -36,7 +35,6 @@ def feed_warm(warm_up, driver, data):
 
 def _navigate_warm(settings, stream):
     navigator.warm_up(settings)
-    rehearsal.warm_up(settings)
     before, node = compiled(), navigator.Navigator(settings)
     for measurement in stream:
         node.push(measurement)

@@ -8,6 +8,7 @@ import numpy as np
 from fusion.augmentation.base import Held
 from fusion.augmentation.dgnss import FEWEST_SATELLITES, Dgnss
 from fusion.augmentation.service import Context, Corrected, Rover
+from fusion.filter.estimate import correct, published_jump
 from fusion.gnss.atmosphere import ionosphere_obliquity, troposphere_mapping
 from fusion.gnss.carriers import CARRIER_DTYPE, Carriers, carrier_m2
 from fusion.gnss.ranges import attribute_rank
@@ -24,6 +25,7 @@ from fusion.numerics.arrays import Ints, Record, Records
 from fusion.numerics.compiled import kernel
 from fusion.numerics.integers import nearest_integers
 from fusion.solution import Corrections
+from fusion.state.layout import MOTION
 
 # The first two that both receivers have are used. GLONASS gives its code alone: its channels'
 # delays differ between receivers, so that its ambiguities are no integers.
@@ -103,7 +105,9 @@ class Rtk:
 
 
 def warm_up() -> None:
-    """Compile the search, which a rehearsal is too short to reach."""
+    """Compile the search and what follows a fix, which a warm-up run is too short to reach."""
+    correct(np.zeros(MOTION), np.eye(3), np.zeros(MOTION))
+    published_jump(np.zeros(MOTION), (0.0, 0.0, 0.0))
     nearest_integers(np.eye(2), np.ones(2), np.zeros(2))
 
 

@@ -1,110 +1,173 @@
-"""One run of the filter, from a first fix on: what happens at each epoch and each tick."""
+"""One run of the filter, from a first fix on: what happens at each epoch, and between epochs."""
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from collections.abc import Generator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from fusion.augmentation.service import Corrected
-from fusion.baro.buffer import BaroBuffer
+from fusion.baro.height import BaroHeight
 from fusion.earth.time import to_ns
-from fusion.earth.vectors import ZERO, Vector, norm, scaled
+from fusion.earth.vectors import Vector, scaled
 from fusion.earth.wgs84 import displaced, offset_n_m
-from fusion.estimator.recovery import LockOut
+from fusion.estimator.recovery import LOST_M, LockOut, has_lost_attitude, move_onto
 from fusion.events import EventLog
+from fusion.filter.aids.aid import Aid
 from fusion.filter.aids.baro import BaroAid
 from fusion.filter.aids.carrier import CarrierAid
-from fusion.filter.aids.constraints import NoSideslip, Standstill
+from fusion.filter.aids.constraints import Standstill
 from fusion.filter.aids.gnss import GnssAid, mark_rejected
-from fusion.filter.estimate import Estimate
+from fusion.filter.filter import Filter
 from fusion.filter.handover import Handover, retime
-from fusion.filter.models import antenna_state
-from fusion.flags.watch import FlagWatch
+from fusion.filter.models import antenna_at
+from fusion.filter.updates import Correction, Effect, Retune, Rows, TimeUpdate, restart
+from fusion.gnss.epoch import Epoch
 from fusion.gnss.front_end import FrontEnd
-from fusion.gnss.least_squares import rough_position, velocity_correction
+from fusion.gnss.least_squares import rough_position
 from fusion.inertial.buffer import ImuBuffer
-from fusion.inertial.standstill import summarise
-from fusion.integrity.bank_rows import BaroResidual
-from fusion.integrity.monitor import Guard
-from fusion.integrity.snapshot import Fix, SnapshotMonitor
-from fusion.measurements import OBSERVATION_DTYPE
-from fusion.numerics.arrays import Floats, Ints, Records
-from fusion.output.predictor import Context, Predictor
+from fusion.integrity.monitor import IntegrityMonitor, Verdict
+from fusion.integrity.snapshot import Fix
 from fusion.output.report import integrity_report
-from fusion.solution import Corrections, Mode, ServiceReport, Severity, Solutions
-from fusion.state.layout import ACCELERATION, ATTITUDE, POSITION, TIME_OFFSET, VELOCITY
+from fusion.output.smoothing import Smoothing
+from fusion.output.snapshot import Context, Snapshot, take_snapshot
+from fusion.sensors import SENSORS, Buffer
+from fusion.solution import Corrections, ServiceReport, Severity
+from fusion.state.layout import ACCELERATION, POSITION, TIME_OFFSET, VELOCITY
 from fusion.tuning import Tuning
 
-if TYPE_CHECKING:
-    from fusion.output.smoothing import Smoothing
+AIDING_NS = to_ns(0.5)
+"""The sensors beside the receiver are fused at whole multiples of this."""
 
-TICK_NS = to_ns(0.5)
-"""The barometer and the motion constraints are fused at whole multiples of this."""
-
-_LOST_M = 1000.0  # beyond this sigma the ranges are no longer linear in the error
 _FORESEEN_M = 40.0  # one sigma
-_OPEN_POSITION_M, _OPEN_VELOCITY_MPS = 100.0, 30.0
-_LOST_TILT_RAD, _LOST_YAW_RAD = math.radians(10.0), math.radians(25.0)
 _REPEATED_RESET_NS = to_ns(30.0)
+_REOPENED_M, _REOPENED_MPS = 10.0, 1.0
+_NOT_FUSED = Effect()
 
 
-@dataclass(frozen=True, slots=True)
-class Epoch:
-    """Ranges with the GPS time at which they were received."""
-
-    t_ns: int
-    ranges: Records
-    clock_reset: bool
-    observations: Records = field(default_factory=lambda: np.zeros(0, OBSERVATION_DTYPE))
-    service: Corrected | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Inputs:
-    """What outlives a track."""
+class Inputs(NamedTuple):
+    """What outlives a run of the filter."""
 
     front_end: FrontEnd
     imu: ImuBuffer
-    baro: BaroBuffer
+    buffers: Mapping[str, Buffer]
+    monitor: IntegrityMonitor
     log: EventLog
-    flags: FlagWatch | None = None
-    smoothing: "Smoothing | None" = None
+    smoothing: Smoothing | None
 
 
-class Track:
-    """The estimate, its aids and its integrity. The navigator decides when each step is due."""
+class Estimator:
+    """The filter, its aids and its integrity. The navigator decides when each step is due."""
 
-    def __init__(
-        self, tuning: Tuning, inputs: Inputs, monitor: SnapshotMonitor, epoch: Epoch, fix: Fix
-    ) -> None:
-        settings, profile, log = tuning.settings, tuning.profile, inputs.log
-        self._tuning, self._inputs, self._log, self._monitor = tuning, inputs, log, monitor
-        self.estimate = estimate = Estimate(epoch.t_ns, tuning.dynamics)
-        self.next_tick_ns = (epoch.t_ns // TICK_NS + 1) * TICK_NS
-        estimate.time_s[ACCELERATION:TIME_OFFSET] = profile.acceleration_time_s
-        estimate.restart(ACCELERATION, profile.acceleration_sigma_mps2, 3)
-
+    def __init__(self, tuning: Tuning, inputs: Inputs, t_ns: int) -> None:
+        self._tuning, self._inputs = tuning, inputs
+        self._log, self._monitor = log, monitor = inputs.log, inputs.monitor
+        self._filter = filter = Filter(t_ns, tuning.dynamics)
+        self.estimate = estimate = filter.estimate
+        self.next_aiding_ns = (t_ns // AIDING_NS + 1) * AIDING_NS
+        self._context = Context(0, 0, math.hypot(*tuning.imu_to_antenna_b))
+        filter.apply(Retune(slice(ACCELERATION, TIME_OFFSET), tuning.profile.acceleration_time_s))
+        filter.apply(restart(ACCELERATION, tuning.profile.acceleration_sigma_mps2, 3))
+        filter.after.append(monitor.hear)
         if inputs.smoothing:
-            inputs.smoothing.follow(estimate, math.hypot(*tuning.imu_to_antenna_b))
-        self._gnss = GnssAid(estimate, float(profile.gate_sigma), log)
-        self._carriers: CarrierAid | None = None
-        self._baro = BaroAid(estimate, settings.baro, tuning, log) if settings.baro else None
-        self._handover = self._standstill = self._sideslip = None
-        if settings.imu:
-            self._handover = Handover(estimate, inputs.imu, tuning, settings.imu, log)
-            if settings.filter.zero_velocity:
-                self._standstill = Standstill(estimate, tuning.grade)
-            if profile.no_sideslip:
-                self._sideslip = NoSideslip(estimate, log)
-        self._lock_out, self._predictor = LockOut(epoch.t_ns), Predictor(estimate)
-        self._guard = Guard(estimate, tuning, monitor, inputs.front_end.model.support, log)
-        self._reset_ns = self._aided_ns = self._satellites = self._corrections = 0
-        self._clipping = False
+            inputs.smoothing.follow(filter, self._context.arm_m)
 
-        self._move_onto(fix, epoch)
-        self._excluded: tuple[str, ...]
-        self._fuse(epoch, fix, self._observe(epoch), imu_is_live=False)
+        self._gnss, self._carriers = GnssAid(tuning, log), CarrierAid(tuning, log)
+        self._aids = [
+            (name, aid) for name in inputs.buffers for aid in SENSORS[name].aids(tuning, log)
+        ]
+        aids = [aid for _, aid in self._aids]
+        self._baro = next((aid for aid in aids if isinstance(aid, BaroAid)), None)
+        self._standstill = next((aid for aid in aids if isinstance(aid, Standstill)), None)
+        for aid in (self._gnss, *aids):
+            filter.apply_all(aid.start(estimate))
+        self._handover = Handover(estimate, inputs.imu, tuning, log)
+        if tuning.settings.imu:
+            filter.apply_all(self._handover.forget_sensor_errors())
+        self._lock_out, self._reset_ns, self._clipping = LockOut(t_ns), 0, False
+        self._verdict: Verdict
+        self._shown: Verdict | None = None
+
+    def take_epoch(
+        self, epoch: Epoch, stop_ns: int, imu_is_live: bool, first_fix: Fix | None = None
+    ) -> Generator[None, None, tuple[Fix, bool] | None]:
+        """Update at ``stop_ns``, which is at or very near the epoch's stamp.
+
+        Gives the epoch's own solution and whether the barometer was in it, unless it has diverged.
+        """
+        estimate, monitor, t_ns = self.estimate, self._monitor, epoch.t_ns
+        arm_b = self._tuning.imu_to_antenna_b
+
+        # Advance to the epoch. Solve and test it alone, so that no gross fault gets further.
+        self._advance(stop_ns)
+        if not estimate.is_sound:
+            return None
+        fix = first_fix or self._screen(epoch)
+        if first_fix or self._needs_reset(epoch, fix):
+            self._move_onto(fix, epoch)
+        baro = self._baro_height() if "baro" not in fix.excluded else None
+        yield
+
+        # The bank of filters sees the ranges and rates, and then the filter fuses them.
+        if self._standstill and imu_is_live:
+            self._standstill.hear_gnss(estimate, epoch.ranges)
+        self._filter.apply_all(self._gnss.prepare(estimate, epoch))
+        rows = self._gnss.linearise(estimate, epoch)
+        yield from monitor.observe(estimate, epoch, fix, rows, baro)
+        ratio = self._fuse(self._gnss, epoch, rows).ratio
+        assert ratio is not None
+        yield
+        service = yield from self._take_carriers(epoch)
+        self._account(epoch, service, mark_rejected(epoch.ranges, ratio))
+        report = integrity_report(t_ns, epoch.ranges, fix, ratio, monitor.bank_levels, service)
+        self._log.outputs.append(report)
+        if not estimate.is_sound:
+            return fix, baro is not None
+
+        # Align the IMU if it is not yet, and bound the result.
+        if imu_is_live and self._gnss.satellites and not estimate.inertial:
+            rest_since_ns = self._standstill.since_ns if self._standstill else None
+            self._filter.apply_all(self._handover.observe(rest_since_ns))
+        antenna_llh = antenna_at(estimate, arm_b, t_ns)[0]
+        self._lock_out.observe(t_ns, ratio, fix, antenna_llh, estimate.cov)
+        monitor.anchor(fix, antenna_llh, t_ns, self._lock_out.trusts(t_ns))
+        self._apply(monitor.judge(estimate))
+        return fix, baro is not None
+
+    def take_sensors(self, imu_is_live: bool) -> None:
+        """Advance to ``next_aiding_ns`` and fuse what each sensor has for that time."""
+        t_ns, estimate = self.next_aiding_ns, self.estimate
+        self.next_aiding_ns += AIDING_NS
+        data = {
+            name: buffer.take(t_ns, estimate.time_offset_ns)
+            for name, buffer in self._inputs.buffers.items()
+            if imu_is_live or buffer is not self._inputs.imu
+        }
+        if not (imu_is_live or any(data.values())):
+            return
+        self._advance(t_ns)
+        if not estimate.is_sound:
+            return
+        if summary := data.get("imu"):
+            self._note_clipping(summary.clipped)
+        for name, aid in self._aids:
+            if (own := data.get(name)) is not None:
+                self._filter.apply_all(aid.prepare(estimate, own))
+                self._fuse(aid, own, aid.linearise(estimate, own))
+        self._monitor.coast()
+        self._apply(self._monitor.judge(estimate))
+
+    @property
+    def has_changed(self) -> bool:
+        """Since the latest snapshot."""
+        return self._shown is not self._verdict or self._verdict.revision != self.estimate.revision
+
+    def snapshot(self) -> Snapshot:
+        """Give the estimate as it is now, with the levels that bound it."""
+        if self._verdict.revision != self.estimate.revision:
+            self._apply(self._monitor.judge(self.estimate))
+        verdict = self._shown = self._verdict
+        if own := [name for name, aid in self._aids if aid.excluded and not aid.distrusted]:
+            verdict = verdict._replace(excluded=(*verdict.excluded, *own))
+        return take_snapshot(self.estimate, verdict, self._context, self._carriers.fixed)
 
     def stop_for(self, epoch: Epoch) -> int:
         """Give the IMU stamp at which an epoch was taken."""
@@ -118,206 +181,130 @@ class Track:
         llh = displaced(estimate.llh, scaled(estimate.vel_n, ahead_s))
         return llh if doubt_m < _FORESEEN_M else None, estimate.vel_n
 
-    def take_epoch(self, epoch: Epoch, stop_ns: int, imu_is_live: bool) -> None:
-        """Advance to ``stop_ns``, which is at or very near the epoch's stamp, and update."""
-        estimate = self.estimate
-        self._advance(stop_ns)
-        if not estimate.is_sound():
-            return
-        llh, vel_n, jacobian = self._antenna(epoch)
-        lost = estimate.sigma(POSITION) > _LOST_M
-        guess_llh = (rough_position(epoch.ranges) or llh) if lost else llh
-        baro = self._baro.antenna_height(llh[2] - estimate.llh[2]) if self._baro else None
-        fix = self._monitor.solve(epoch.ranges, guess_llh, vel_n, epoch.t_ns, baro)
-        if fix.consistent and lost and self._satellites and not estimate.inertial:
-            self._move_onto(fix, epoch)  # The epochs are just too far apart for the motion model.
-            jacobian = self._observe(epoch)
-        elif fix.consistent:
-            cause = "it had coasted too far" if lost else self._lock_out.cause(epoch.t_ns, fix)
-            if cause:
-                if not lost:
-                    self._guard.note_lock_out()
-                self._reset(fix, epoch, cause)
-            if cause or self._give_up_lost_attitude():
-                jacobian = self._observe(epoch)
-        elif lost:
-            jacobian = self._observe(epoch)
-        if epoch.clock_reset:
-            self._gnss.open_clock()
-        self._fuse(epoch, fix, jacobian, imu_is_live)
-
-    def take_tick(self, imu_is_live: bool) -> None:
-        t_ns, estimate = self.next_tick_ns, self.estimate
-        self.next_tick_ns += TICK_NS
-        pressures = self._inputs.baro.take(t_ns + estimate.time_offset_ns)
-        if not (pressures or imu_is_live):
-            return
-        self._advance(t_ns)
-        if not estimate.is_sound():
-            return
-        weather, distrusted = self._inputs.baro.weather, "baro" in self._excluded
-        if pressures and self._baro and self._baro.fuse(pressures, weather, distrusted):
-            self._guard.corrected(estimate.jump)
-        window = self._inputs.imu.window(t_ns - 2 * TICK_NS, t_ns)
-        if imu_is_live and len(window[0]) >= 5:
-            summary = summarise(*window)
-            self._note_clipping(summary.clipped)
-            at_rest = self._standstill and self._standstill.fuse(summary)
-            if at_rest or (self._sideslip and self._sideslip.fuse()):
-                self._guard.corrected(estimate.jump)
-        self._guard.end_tick()
-
     def retime(self, sigma_s: float, shift_s: float) -> None:
         """Follow a change in how the aligned IMU is stamped."""
-        estimate = self.estimate
-        before_llh, before_s = estimate.llh, estimate.sigma(TIME_OFFSET, 1)
-        retime(estimate, self._tuning.imu_to_antenna_b, sigma_s, shift_s)
-        if shift_s or estimate.sigma(TIME_OFFSET, 1) != before_s:
-            self._guard.corrected(np.array([*offset_n_m(before_llh, estimate.llh), *ZERO]))
-            self._guard.drop_bank()
-            self._predictor.restart()
+        arm_b = self._tuning.imu_to_antenna_b
+        self._filter.apply_all(retime(self.estimate, arm_b, sigma_s, shift_s))
 
     def lose_imu(self) -> None:
-        if self._handover:
-            before_llh = self.estimate.llh
-            self._handover.leave()
-            self._guard.corrected(np.array([*offset_n_m(before_llh, self.estimate.llh), *ZERO]))
-            self._guard.drop_bank()
-            self._predictor.restart()
-
-    def solutions(self, times_ns: Ints, imu_is_live: bool) -> Solutions:
-        """Give the rows at rising times, which the estimate must not have passed."""
-        waiting = Mode.ALIGNING if imu_is_live else Mode.GNSS
-        mode = Mode.FUSED if self.estimate.inertial else waiting
-        arm_m = math.hypot(*self._tuning.imu_to_antenna_b)
-        context = Context(int(mode), self._satellites, self._aided_ns, arm_m, self._corrections)
-        fixed = self._carriers.fixed if self._carriers else None
-        rows = self._predictor.rows(
-            times_ns, *self._inputs.imu.arrays, context, self._guard.bound(), fixed
-        )
-        baro_is_out = self._baro and self._baro.excluded and "baro" not in self._excluded
-        return Solutions(rows, (*self._excluded, "baro") if baro_is_out else self._excluded)
+        self._filter.apply_all(self._handover.leave())
 
     def _advance(self, until_ns: int) -> None:
-        if self._inputs.smoothing and until_ns > self.estimate.t_ns:
-            self._inputs.smoothing.leave_stop()
-        self.estimate.advance(until_ns, *self._inputs.imu.arrays)
-        self._predictor.restart()
+        if until_ns > self.estimate.t_ns:
+            self._filter.apply(TimeUpdate(until_ns, *self._inputs.imu.arrays))
 
-    def _antenna(self, epoch: Epoch) -> tuple[Vector, Vector, Floats]:
+    def _fuse(self, aid: Aid[Any], data: Any, rows: Rows | None) -> Effect:
+        effect = self._filter.apply(rows) if rows else _NOT_FUSED
+        self._filter.apply_all(aid.conclude(self.estimate, data, rows, effect))
+        return effect
+
+    def _apply(self, verdict: Verdict) -> None:
+        """Act on what integrity concludes. Nothing else excludes, or undoes a fault."""
         estimate = self.estimate
-        lag_s = (estimate.t_ns - self.stop_for(epoch)) * 1e-9
-        return antenna_state(
-            estimate.motion, estimate.inertial, self._tuning.imu_to_antenna_b, lag_s
-        )
+        if detection := verdict.detection:
+            self._monitor.exclude(detection, estimate.t_ns)
+            self._filter.apply(Correction(detection.error))
+            self._filter.apply(restart(POSITION, _REOPENED_M + estimate.sigma(POSITION), 3))
+            self._filter.apply(restart(VELOCITY, _REOPENED_MPS + estimate.sigma(VELOCITY), 3))
+            self._log.counters["bank_restarts"] += 1
+            verdict = self._monitor.judge(estimate)
+        self._verdict = verdict
+        for name, aid in self._aids:
+            aid.distrusted = name in verdict.excluded
 
-    def _observe(self, epoch: Epoch) -> Floats:
-        """Model the ranges again after the estimate has moved, and give the antenna's Jacobian."""
-        llh, vel_n, jacobian = self._antenna(epoch)
-        self._inputs.front_end.observe(epoch.ranges, llh, vel_n, epoch.t_ns)
-        return jacobian
+    def _baro_height(self) -> BaroHeight | None:
+        return self._baro.height(self.estimate) if self._baro else None
 
-    def _fuse(self, epoch: Epoch, fix: Fix, jacobian: Floats, imu_is_live: bool) -> None:
-        estimate, ranges = self.estimate, epoch.ranges
-        if self._standstill and imu_is_live and self._standstill.is_plausible():
-            correction, cov = velocity_correction(ranges)
-            self._standstill.hear_gnss(correction[:3] + estimate.vel_n, cov)
-        baro = self._baro_residual(fix)
-        ratio, kept = self._gnss.fuse(
-            ranges, jacobian, lambda rows: self._guard.see(fix, ranges, rows, baro)
-        )
-        service = self._fuse_carriers(epoch)
-        self._satellites = kept[0].tolist().count(True)
-        if self._satellites:
-            self._aided_ns = epoch.t_ns
-            self._corrections = int(service.corrections) if service else 0
-        ranges_rejected, rates_rejected = mark_rejected(ranges, ratio)
-        self._log.counters["ranges_rejected"] += ranges_rejected
-        self._log.counters["rates_rejected"] += rates_rejected
-        bank = self._guard.bank.levels if self._guard.bank else None
-        self._log.outputs.append(integrity_report(epoch.t_ns, ranges, fix, ratio, bank, service))
-        if flags := self._inputs.flags:
-            flags.take_epoch(epoch.t_ns, ranges, epoch.observations, fix, baro is not None)
-        if not estimate.is_sound():
-            return
-        if self._handover and imu_is_live and self._satellites and not estimate.inertial:
-            self._handover.observe(self._standstill.since_ns if self._standstill else None)
-        antenna_llh = self._antenna(epoch)[0]
-        self._lock_out.observe(epoch.t_ns, ratio, fix, antenna_llh, estimate.cov)
-        trusted = self._lock_out.trusts(epoch.t_ns)
-        self._guard.end_epoch(fix, antenna_llh, epoch.t_ns, trusted)
-        self._excluded = fix.excluded
+    def _screen(self, epoch: Epoch) -> Fix:
+        """Leave the ranges as observed from the estimate's antenna."""
+        estimate, baro = self.estimate, self._baro_height()
+        llh, vel_n = antenna_at(estimate, self._tuning.imu_to_antenna_b, epoch.t_ns)
+        if baro:
+            baro = replace(baro, height_m=baro.height_m + llh[2] - estimate.llh[2])
+        if estimate.sigma(POSITION) <= LOST_M:
+            return self._monitor.screen(epoch, llh, vel_n, baro)
+        fix = self._monitor.screen(epoch, rough_position(epoch.ranges) or llh, vel_n, baro)
+        self._observe(epoch)
+        return fix
 
-    def _fuse_carriers(self, epoch: Epoch) -> ServiceReport | None:
-        """Give the service's report, with what has come of its carriers."""
-        service, estimate = epoch.service, self.estimate
-        if self._carriers:
-            self._carriers.fixed = None
-        if service is None or service.carriers is None or not estimate.is_sound():
-            return service.report if service else None
-        aid = self._carriers = self._carriers or CarrierAid(estimate, self._log)
-        count = aid.fuse(service.carriers, epoch.ranges, self._observe(epoch))
-        report = replace(service.report, details={**service.report.details, "carriers": count})
-        if aid.fixed is None:
-            return report
-        self._log.counters["epochs_fixed"] += 1
-        report.details.update(fixed=len(aid.fixed.integers), ratio=aid.fixed.ratio)
-        return replace(report, corrections=Corrections.RTK_FIXED)
+    def _observe(self, epoch: Epoch) -> None:
+        """Model the ranges again after the estimate has moved."""
+        antenna = antenna_at(self.estimate, self._tuning.imu_to_antenna_b, epoch.t_ns)
+        self._inputs.front_end.observe(epoch.ranges, *antenna, epoch.t_ns)
 
-    def _baro_residual(self, fix: Fix) -> BaroResidual | None:
-        baro = self._baro.antenna_height(0.0) if self._baro and "baro" not in fix.excluded else None
-        if baro is None:
-            return None
-        return BaroResidual(baro.height_m - self.estimate.llh[2], baro.integrity_m2)
-
-    def _move_onto(self, fix: Fix, epoch: Epoch) -> None:
-        """Open position, velocity and clock around the GNSS solution; the epoch will close them."""
-        estimate = self.estimate
-        self._inputs.front_end.observe(epoch.ranges, fix.llh, ZERO, epoch.t_ns)
-        correction, cov = velocity_correction(epoch.ranges)
-        speed_sigma_mps = math.sqrt(np.trace(cov[:3, :3]))
-        estimate.x[POSITION:ATTITUDE] = *fix.llh, *correction[:3]
-        sigma_m = math.sqrt(np.trace(fix.result.covariance_m2))
-        estimate.restart(POSITION, min(_OPEN_POSITION_M + sigma_m, 0.5 * _LOST_M), 3)
-        estimate.restart(VELOCITY, min(_OPEN_VELOCITY_MPS + speed_sigma_mps, 150.0), 3)
-        if self._tuning.is_rooted:
-            estimate.x[VELOCITY:ATTITUDE] = 0.0
-            estimate.restart(VELOCITY, estimate.dynamics.acceleration_sigma_mps2, 3)
-        self._gnss.open_clock()
-        self._guard.drop_bank()
-
-    def _reset(self, fix: Fix, epoch: Epoch, cause: str) -> None:
+    def _needs_reset(self, epoch: Epoch, fix: Fix) -> bool:
+        """Also give up an attitude that is lost, and tell of either."""
         estimate, t_ns = self.estimate, epoch.t_ns
-        size_m = norm(offset_n_m(self._antenna(epoch)[0], fix.llh))
+        if not fix.consistent:
+            return False
+        is_lost = estimate.sigma(POSITION) > LOST_M
+        if is_lost and self._gnss.satellites and not estimate.inertial:
+            return True  # The epochs are just too far apart for the motion model.
+        cause = "it had coasted too far" if is_lost else self._lock_out.cause(t_ns, fix)
+        if cause is None:
+            if has_lost_attitude(estimate):
+                self._realign("the attitude has become too uncertain")
+                self._observe(epoch)
+            return False
+        if not is_lost:
+            self._monitor.note_mismatch(estimate.t_ns)
+        antenna_llh = antenna_at(estimate, self._tuning.imu_to_antenna_b, t_ns)[0]
+        self._log.last_reset_m = size_m = math.hypot(*offset_n_m(antenna_llh, fix.llh))
         if estimate.inertial and t_ns - self._reset_ns < _REPEATED_RESET_NS:
             self._realign("the filter was reset twice in a row")
         self._reset_ns = t_ns
-        self._move_onto(fix, epoch)
-        if self._baro:
-            self._baro.restart()
-        counters = self._log.counters
-        counters["resets"] += 1
-        self._log.last_reset_m = size_m
+        for _, aid in self._aids:
+            aid.restart()
+        self._log.counters["resets"] += 1
         message = f"the filter was reset onto the GNSS solution, {size_m:.1f} m away: {cause}"
-        self._log.tell(
-            t_ns, "reset", Severity.WARNING, message, count=counters["resets"], size_m=size_m
-        )
+        count = self._log.counters["resets"]
+        self._log.tell(t_ns, "reset", Severity.WARNING, message, count=count, size_m=size_m)
+        return True
 
-    def _give_up_lost_attitude(self) -> bool:
-        estimate = self.estimate
-        lost = estimate.inertial and (
-            estimate.sigma(ATTITUDE, 2) > _LOST_TILT_RAD
-            or estimate.sigma(ATTITUDE + 2, 1) > _LOST_YAW_RAD
-        )
-        if lost:
-            self._realign("the attitude has become too uncertain")
-        return lost
+    def _move_onto(self, fix: Fix, epoch: Epoch) -> None:
+        front_end, is_rooted = self._inputs.front_end, self._tuning.is_rooted
+        self._filter.apply_all(move_onto(self.estimate, fix, epoch, front_end, is_rooted))
+        self._gnss.restart()
+        self._observe(epoch)
 
     def _realign(self, cause: str) -> None:
         self.lose_imu()
         self._log.counters["realignments"] += 1
         message = f"the IMU aligns again: {cause}"
         self._log.tell(self.estimate.t_ns, "realigning", Severity.WARNING, message)
+
+    def _take_carriers(self, epoch: Epoch) -> Generator[None, None, ServiceReport | None]:
+        """Give the service's report, with what has come of its carriers."""
+        aid, estimate, service = self._carriers, self.estimate, epoch.service
+        aid.fixed = None
+        if service is None or epoch.carriers is None or not estimate.is_sound:
+            return service
+        self._observe(epoch)
+        self._filter.apply_all(aid.prepare(estimate, epoch))
+        rows = aid.linearise(estimate, epoch)
+        yield
+        self._fuse(aid, epoch, rows)
+        yield
+        fixed = aid.fix_integers(estimate)
+        yield
+        details = {**service.details, "carriers": aid.count}
+        if fixed is None:
+            return replace(service, details=details)
+        if self._inputs.smoothing:
+            self._filter.apply_all(aid.hold(estimate))
+        self._log.counters["epochs_fixed"] += 1
+        details.update(fixed=len(fixed.integers), ratio=fixed.ratio)
+        return replace(service, details=details, corrections=Corrections.RTK_FIXED)
+
+    def _account(
+        self, epoch: Epoch, service: ServiceReport | None, rejected: tuple[int, int]
+    ) -> None:
+        _, aided_ns, arm_m, corrections = self._context
+        if satellites := self._gnss.satellites:
+            aided_ns, corrections = epoch.t_ns, int(service.corrections) if service else 0
+        self._context = Context(satellites, aided_ns, arm_m, corrections)
+        if any(rejected):
+            self._log.counters.update(ranges_rejected=rejected[0], rates_rejected=rejected[1])
 
     def _note_clipping(self, clipping: bool) -> None:
         if clipping and not self._clipping:

@@ -1,19 +1,39 @@
-"""Notices when the filter has lost touch with a consistent GNSS solution."""
+"""Notices when the filter has lost touch with a consistent GNSS solution, and resets it."""
+
+import math
 
 import numpy as np
 
 from fusion.earth.time import to_ns
-from fusion.earth.vectors import Vector
+from fusion.earth.vectors import ZERO, Vector
 from fusion.earth.wgs84 import offset_n_m
+from fusion.filter.estimate import Estimate
+from fusion.filter.updates import Reset, Updates, restart
+from fusion.gnss.epoch import Epoch
+from fusion.gnss.front_end import FrontEnd
+from fusion.gnss.least_squares import velocity_correction
+from fusion.inertial.motion import copy_motion
 from fusion.integrity.snapshot import Fix
 from fusion.numerics.arrays import Floats
 from fusion.numerics.compiled import kernel
 from fusion.numerics.kalman import cholesky_solve
+from fusion.state.layout import ATTITUDE, POSITION, VELOCITY
+
+LOST_M = 1000.0
+"""Beyond this sigma the ranges are no longer linear in the error."""
 
 _PATIENCE_NS = to_ns(2.0)
 _UNCHECKED_PATIENCE_NS = to_ns(60.0)  # a solution with no redundancy may be the faulty party
 _PROBATION_NS = to_ns(3.0)
 _APART_SIGMAS = 5.0
+_OPEN_POSITION_M, _OPEN_VELOCITY_MPS = 100.0, 30.0
+_LOST_TILT_RAD, _LOST_YAW_RAD = math.radians(10.0), math.radians(25.0)
+_CAUSES = (
+    "",
+    "most ranges failed the gate",
+    "most range rates failed the gate",
+    "it had parted from the GNSS solution",
+)
 
 
 class LockOut:
@@ -38,18 +58,45 @@ class LockOut:
 
     def observe(self, t_ns: int, ratio: Floats, fix: Fix, antenna_llh: Vector, cov: Floats) -> None:
         """Judge an update by its test ratios, of ranges and of rates, and by where it ended."""
-        if not fix.consistent:
-            return
-        if _mostly_rejected(ratio[0]):
-            self._cause = "most ranges failed the gate"
-        elif _mostly_rejected(ratio[1]):
-            self._cause = "most range rates failed the gate"
-        elif _sigmas_apart(antenna_llh, fix.llh, cov, fix.result.covariance_m2) > _APART_SIGMAS:
-            self._cause = "it had parted from the GNSS solution"
-        else:
-            self._since_ns = None
-            return
-        self._since_ns = self._since_ns or t_ns
+        if fix.consistent:
+            self._cause = _CAUSES[
+                _trouble(ratio, antenna_llh, fix.llh, cov, fix.result.covariance_m2)
+            ]
+            self._since_ns = (self._since_ns or t_ns) if self._cause else None
+
+
+def has_lost_attitude(estimate: Estimate) -> bool:
+    return estimate.inertial and (
+        estimate.sigma(ATTITUDE, 2) > _LOST_TILT_RAD
+        or estimate.sigma(ATTITUDE + 2, 1) > _LOST_YAW_RAD
+    )
+
+
+def move_onto(
+    estimate: Estimate, fix: Fix, epoch: Epoch, front_end: FrontEnd, is_rooted: bool
+) -> Updates:
+    """Open position and velocity around the GNSS solution; the epoch will close them."""
+    front_end.observe(epoch.ranges, fix.llh, ZERO, epoch.t_ns)
+    correction, cov = velocity_correction(epoch.ranges)
+    motion = copy_motion(estimate.motion)
+    motion.x[POSITION:ATTITUDE] = *fix.llh, *(ZERO if is_rooted else correction[:3])
+    yield Reset(estimate.carrier, motion)
+    sigma_m = math.sqrt(np.trace(fix.result.covariance_m2))
+    sigma_mps = min(_OPEN_VELOCITY_MPS + math.sqrt(np.trace(cov[:3, :3])), 150.0)
+    yield restart(POSITION, min(_OPEN_POSITION_M + sigma_m, 0.5 * LOST_M), 3)
+    yield restart(
+        VELOCITY, estimate.dynamics.acceleration_sigma_mps2 if is_rooted else sigma_mps, 3
+    )
+
+
+@kernel
+def _trouble(ratio: Floats, llh: Vector, fix_llh: Vector, cov: Floats, fix_cov: Floats) -> int:
+    """Give an index into ``_CAUSES``."""
+    if _mostly_rejected(ratio[: len(ratio) // 2]):
+        return 1
+    if _mostly_rejected(ratio[len(ratio) // 2 :]):
+        return 2
+    return 3 if _sigmas_apart(llh, fix_llh, cov, fix_cov) > _APART_SIGMAS else 0
 
 
 @kernel

@@ -17,10 +17,10 @@ from fusion.earth.vectors import Vector
 from fusion.earth.wgs84 import EARTH_RATE_RADPS, earth_rate_n, gravity_mps2
 from fusion.filter.estimate import correct
 from fusion.filter.models import antenna_state
-from fusion.inertial.buffer import COLUMNS, ImuBuffer
+from fusion.inertial.buffer import ImuBuffer
 from fusion.inertial.grades import Grade
 from fusion.inertial.motion import STRAPDOWN, Dynamics, Motion, advance, new_motion
-from fusion.inertial.standstill import summarise
+from fusion.inertial.samples import COLUMNS, summarise
 from fusion.numerics.arrays import Floats, Ints
 from fusion.numerics.compiled import kernel
 from fusion.state.layout import (

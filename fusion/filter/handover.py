@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from fusion.earth.time import to_ns
-from fusion.earth.vectors import Vector, take
+from fusion.earth.vectors import Vector
 from fusion.earth.wgs84 import displaced, offset_n_m
 from fusion.events import EventLog
 from fusion.filter.alignment import Aligner, Attitude
 from fusion.filter.estimate import Estimate, correct
 from fusion.filter.models import antenna_state
+from fusion.filter.updates import Reset, Restart, Retune, Step, Updates, restart
 from fusion.inertial.buffer import ImuBuffer
 from fusion.inertial.checks import ImuCheck
 from fusion.inertial.grades import INSTABILITY_TIME_S
-from fusion.inertial.motion import KINEMATIC, LEVELLED, STRAPDOWN
+from fusion.inertial.motion import KINEMATIC, LEVELLED, STRAPDOWN, Motion, copy_motion
 from fusion.numerics.arrays import Floats
 from fusion.settings import ImuSettings
 from fusion.solution import Severity
@@ -41,55 +42,52 @@ STAMP_SIGMA_S = 0.03
 """How far stamps that claim GPS time may be off, unless the settings say."""
 
 
-def retime(estimate: Estimate, arm_b: Vector, sigma_s: float, shift_s: float) -> None:
+def retime(estimate: Estimate, arm_b: Vector, sigma_s: float, shift_s: float) -> Updates:
     """Follow stamps that have moved by ``shift_s`` and are now good to ``sigma_s``.
 
     The state belongs to the instant of a sample, so it slides along the path with the offset.
     """
-    jacobian = antenna_state(estimate.motion, True, arm_b, 0.0)[2]
-    slide = np.zeros(len(estimate.x))
-    slide[POSITION:ATTITUDE] = -jacobian[:, TIME_OFFSET]
-    slide[ATTITUDE:NAVIGATION] = estimate.motion.mat_nb @ estimate.motion.rate_b
+    motion, slide = copy_motion(estimate.motion), np.zeros(len(estimate.x))
+    slide[POSITION:ATTITUDE] = -antenna_state(motion, True, arm_b, 0.0)[2][:, TIME_OFFSET]
+    slide[ATTITUDE:NAVIGATION] = motion.mat_nb @ motion.rate_b
     slide[TIME_OFFSET] = 1.0
-    correct(estimate.x, estimate.motion.mat_nb, -shift_s * slide)
+    correct(motion.x, motion.mat_nb, -shift_s * slide[:MOTION])
     psd = (_TIME_WANDER * sigma_s) ** 2
-    if psd > estimate.psd[TIME_OFFSET]:
-        estimate.disturb(sigma_s * slide)
-    estimate.psd[TIME_OFFSET] = psd
+    is_worse = psd > estimate.psd[TIME_OFFSET]
+    if shift_s or is_worse:
+        yield Reset(STRAPDOWN, motion)
+    if is_worse:
+        yield Step(sigma_s * slide)
+    yield Retune(TIME_OFFSET, psd=psd)
 
 
 class Handover:
     """Aligns the IMU while the motion model carries the solution, and hands over when it can."""
 
-    def __init__(
-        self,
-        estimate: Estimate,
-        imu: ImuBuffer,
-        tuning: Tuning,
-        settings: ImuSettings,
-        log: EventLog,
-    ) -> None:
+    def __init__(self, estimate: Estimate, imu: ImuBuffer, tuning: Tuning, log: EventLog) -> None:
         arm_b, grade, profile = tuning.imu_to_antenna_b, tuning.grade, tuning.profile
         self._estimate, self._imu, self._arm_b, self._log = estimate, imu, arm_b, log
+        settings = tuning.settings.imu or ImuSettings()
         given_s = settings.time_offset_sigma_s
         self._stamp_sigma_s, self._grade = STAMP_SIGMA_S if given_s is None else given_s, grade
         self._check = ImuCheck(settings.rate_hz, grade, profile)
         self._aligner = Aligner(imu, grade, arm_b, estimate.dynamics)
         self._attempt: tuple[int, Vector] = (0, estimate.vel_n)
         self._mismatches = self._misfits = self._solved_ns = 0
-        self._forget_sensor_errors()
 
-    def observe(self, rest_since_ns: int | None) -> None:
+    def observe(self, rest_since_ns: int | None) -> Updates:
         """Take the velocity that an epoch has just given, and try to align once a second."""
         estimate = self._estimate
         t_ns, sigma_mps = estimate.t_ns, estimate.sigma(VELOCITY) / math.sqrt(3.0)
         if sigma_mps > _USEFUL_SIGMA_MPS or t_ns < self._imu.t_ns[0]:
             return
-        timing_mps = math.hypot(*take(estimate.x, ACCELERATION)) * self._stamp_sigma_s
+        timing_mps = math.hypot(*estimate.x[ACCELERATION:TIME_OFFSET]) * self._stamp_sigma_s
         self._aligner.add(t_ns, estimate.vel_n, math.hypot(sigma_mps, timing_mps, 0.02))
         if t_ns - self._attempt[0] < _ATTEMPT_NS or not self._aligner.ends_at(t_ns):
             return
         if not self._imu_is_plausible():
+            if self._mismatches == _MISMATCHES:
+                yield from self.leave()
             return
         if rest_since_ns and self._solved_ns > max(rest_since_ns, t_ns - _REST_ATTEMPT_NS):
             return
@@ -100,37 +98,36 @@ class Handover:
             return
         if not attitude.headed and rest_since_ns and t_ns - rest_since_ns >= _GYROCOMPASS_NS:
             attitude = self._aligner.gyrocompass(attitude, t_ns - _GYROCOMPASS_NS, t_ns) or attitude
-        estimate.motion.mat_nb[:] = attitude.motion.mat_nb
+        motion = copy_motion(estimate.motion)
+        motion.mat_nb[:] = attitude.motion.mat_nb
         if attitude.headed:
-            self._enter_strapdown(attitude)
+            yield from self._enter_strapdown(motion, attitude)
         else:
-            estimate.carrier = LEVELLED
-            states = slice(ATTITUDE, NAVIGATION)
-            estimate.replace_block(states, attitude.cov[states, states])
+            yield Reset(LEVELLED, motion)
+            yield Restart(ATTITUDE, attitude.cov[ATTITUDE:NAVIGATION, ATTITUDE:NAVIGATION])
 
-    def leave(self) -> None:
+    def leave(self) -> Updates:
         """Give up the attitude and go on with the antenna's position and velocity."""
-        estimate = self._estimate
-        if estimate.inertial:
-            lag_s = float(estimate.x[TIME_OFFSET])
-            llh, vel_n, jacobian = antenna_state(estimate.motion, True, self._arm_b, lag_s)
-            estimate.redefine(jacobian)
-            estimate.x[POSITION:ATTITUDE] = *llh, *vel_n
-            estimate.restart(ACCELERATION, estimate.dynamics.acceleration_sigma_mps2, 3)
-            estimate.time_s[ACCELERATION:TIME_OFFSET] = estimate.dynamics.acceleration_time_s
-            self._forget_sensor_errors()
-        estimate.carrier = KINEMATIC
+        estimate, motion = self._estimate, copy_motion(self._estimate.motion)
         self._aligner.clear()
+        if not estimate.inertial:
+            yield Reset(KINEMATIC, motion)
+            return
+        llh, vel_n, jacobian = antenna_state(motion, True, self._arm_b, motion.x[TIME_OFFSET])
+        motion.x[POSITION:ATTITUDE] = *llh, *vel_n
+        motion.x[GYRO_BIAS:INERTIAL] = motion.x[TIME_OFFSET] = 0.0
+        yield Reset(KINEMATIC, motion, jacobian)
+        yield restart(ACCELERATION, estimate.dynamics.acceleration_sigma_mps2, 3)
+        yield from self.forget_sensor_errors()
 
-    def _forget_sensor_errors(self) -> None:
-        estimate, grade = self._estimate, self._grade
+    def forget_sensor_errors(self) -> Updates:
+        grade = self._grade
         sigma = np.array([0.0, 0.0, 0.0, *grade.turn_on_sigmas])
         wander = np.repeat([grade.gyro_instability_radps, grade.accel_instability_mps2, 0, 0], 3)
-        estimate.x[GYRO_BIAS:INERTIAL] = estimate.x[TIME_OFFSET] = 0.0
-        estimate.replace_block(slice(ATTITUDE, INERTIAL), np.diag(sigma**2))
-        estimate.psd[GYRO_BIAS:INERTIAL] = 2.0 * wander**2 / INSTABILITY_TIME_S
-        estimate.restart(TIME_OFFSET, 0.0)
-        estimate.psd[TIME_OFFSET] = 0.0
+        yield Restart(ATTITUDE, np.diag(sigma**2))
+        yield Retune(slice(GYRO_BIAS, INERTIAL), psd=2.0 * wander**2 / INSTABILITY_TIME_S)
+        yield restart(TIME_OFFSET, 0.0)
+        yield Retune(TIME_OFFSET, psd=0.0)
 
     def _imu_is_plausible(self) -> bool:
         estimate = self._estimate
@@ -145,7 +142,6 @@ class Handover:
         mismatch = self._check.mismatch(window, estimate.vel_n, acceleration_n)
         self._mismatches = self._mismatches + 1 if mismatch else 0
         if self._mismatches == _MISMATCHES:
-            self.leave()
             self._log.tell(t_ns, "imu_mismatch", Severity.ERROR, f"alignment stops: {mismatch}")
         return mismatch is None
 
@@ -158,21 +154,20 @@ class Handover:
             )
             self._log.warn_seldom(self._estimate.t_ns, "alignment_misfit", message, 300)
 
-    def _enter_strapdown(self, attitude: Attitude) -> None:
-        estimate, states = self._estimate, slice(ATTITUDE, INERTIAL)
-        estimate.carrier = STRAPDOWN
-        estimate.x[GYRO_BIAS:INERTIAL] = attitude.motion.x[GYRO_BIAS:INERTIAL]
-        estimate.motion.rate_b[:] = attitude.motion.rate_b
-        estimate.replace_block(states, attitude.cov[states, states])
-        estimate.restart(ACCELERATION, 0.0, 3)
-        estimate.restart(TIME_OFFSET, self._stamp_sigma_s)
-        estimate.psd[TIME_OFFSET] = (_TIME_WANDER * self._stamp_sigma_s) ** 2
+    def _enter_strapdown(self, motion: Motion, attitude: Attitude) -> Updates:
+        estimate = self._estimate
+        motion.x[GYRO_BIAS:INERTIAL] = attitude.motion.x[GYRO_BIAS:INERTIAL]
+        motion.rate_b[:] = attitude.motion.rate_b
+        yield Restart(ATTITUDE, attitude.cov[ATTITUDE:INERTIAL, ATTITUDE:INERTIAL])
+        yield restart(ACCELERATION, 0.0, 3)
+        yield restart(TIME_OFFSET, self._stamp_sigma_s)
+        yield Retune(TIME_OFFSET, psd=(_TIME_WANDER * self._stamp_sigma_s) ** 2)
 
         # The estimate was the antenna's: take the lever arm off it and off its errors.
-        llh, vel_n, jacobian = antenna_state(estimate.motion, True, self._arm_b, 0.0)
-        estimate.x[VELOCITY:ATTITUDE] -= np.subtract(vel_n, estimate.vel_n)
-        estimate.x[POSITION:VELOCITY] = displaced(estimate.llh, offset_n_m(llh, estimate.llh))
-        estimate.redefine(2.0 * np.eye(6, MOTION) - jacobian)
+        llh, vel_n, jacobian = antenna_state(motion, True, self._arm_b, 0.0)
+        motion.x[VELOCITY:ATTITUDE] -= np.subtract(vel_n, estimate.vel_n)
+        motion.x[POSITION:VELOCITY] = displaced(estimate.llh, offset_n_m(llh, estimate.llh))
+        yield Reset(STRAPDOWN, motion, 2.0 * np.eye(6, MOTION) - jacobian)
 
         sigma_deg = math.degrees(estimate.sigma(ATTITUDE + 2, 1))
         message = f"the IMU is aligned, with heading to {sigma_deg:.1f} degrees"

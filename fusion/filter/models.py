@@ -18,6 +18,7 @@ from fusion.earth.vectors import (
     unit,
 )
 from fusion.earth.wgs84 import displaced
+from fusion.filter.estimate import Estimate
 from fusion.inertial.motion import Motion
 from fusion.numerics.arrays import Floats
 from fusion.numerics.compiled import kernel
@@ -35,6 +36,21 @@ from fusion.state.layout import (
     TIME_OFFSET,
     VELOCITY,
 )
+
+
+def lag_s(estimate: Estimate, t_ns: int) -> float:
+    """Give how long before the estimate's instant a measurement of GPS time ``t_ns`` was taken."""
+    return (estimate.t_ns + estimate.time_offset_ns - t_ns) * 1e-9
+
+
+def antenna_at(estimate: Estimate, imu_to_antenna_b: Vector, t_ns: int) -> tuple[Vector, Vector]:
+    """Predict the antenna's position and velocity at a GPS time near the estimate's."""
+    return _antenna(estimate.motion, estimate.inertial, imu_to_antenna_b, lag_s(estimate, t_ns))
+
+
+@kernel
+def _antenna(motion: Motion, inertial: bool, arm_b: Vector, lag_s: float) -> tuple[Vector, Vector]:
+    return antenna_state(motion, inertial, arm_b, lag_s)[:2]
 
 
 @kernel

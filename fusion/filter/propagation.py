@@ -31,12 +31,11 @@ def propagate_covariance(
     """
     size = len(cov)
     decay = _decays(time_s, dt_s)
-    for _ in range(2):
-        _apply_transition(cov, transition, decay, dt_s)
-        for i in range(size):
-            for j in range(i):
-                cov[i, j], cov[j, i] = cov[j, i], cov[i, j]
-
+    for j in range(size):
+        cov[CLOCK, j] += dt_s * cov[DRIFT, j]
+    for i in range(size):
+        cov[i, CLOCK] += dt_s * cov[i, DRIFT]
+    transform(cov, transition, decay, np.empty((NAVIGATION, size)))
     for a in range(4):
         for b in range(4):
             for axis in range(3):
@@ -52,32 +51,63 @@ def propagate_covariance(
 @kernel
 def propagate_cross(cross: Floats, transition: Floats, time_s: Floats, dt_s: float) -> None:
     """Advance the covariance of the errors with anything earlier."""
-    _apply_transition(cross, transition, _decays(time_s, dt_s), dt_s)
+    top, decay = np.empty((NAVIGATION, cross.shape[1])), _decays(time_s, dt_s)
+    _navigation_rows(cross, transition, top)
+    add_row(cross, CLOCK, cross, DRIFT, dt_s)
+    for i in range(len(cross)):
+        for j in range(cross.shape[1]):
+            cross[i, j] = top[i, j] if i < NAVIGATION else decay[i] * cross[i, j]
 
 
 @kernel
 def _decays(time_s: Floats, dt_s: float) -> Floats:
     decay = np.ones(len(time_s))
     for i in range(NAVIGATION, len(time_s)):
-        decay[i] = math.exp(-dt_s / time_s[i])
+        if time_s[i] < math.inf:
+            decay[i] = math.exp(-dt_s / time_s[i])
     return decay
 
 
 @kernel
-def _apply_transition(cov: Floats, transition: Floats, decay: Floats, dt_s: float) -> None:
-    """Set ``P = F P``."""
-    size = cov.shape[1]
-    top = np.zeros((NAVIGATION, size))
+def add_row(target: Floats, row: int, source: Floats, source_row: int, factor: float) -> None:
+    if factor != 0.0:
+        for j in range(target.shape[1]):
+            target[row, j] += factor * source[source_row, j]
+
+
+@kernel
+def _navigation_rows(matrix: Floats, transition: Floats, top: Floats) -> None:
     for i in range(NAVIGATION):
-        for k in range(MOTION):
-            if transition[i, k] != 0.0:
-                for j in range(size):
-                    top[i, j] += transition[i, k] * cov[k, j]
-    for j in range(size):
-        cov[CLOCK, j] += dt_s * cov[DRIFT, j]
-    for i in range(len(cov)):
-        for j in range(size):
-            cov[i, j] = top[i, j] if i < NAVIGATION else decay[i] * cov[i, j]
+        for j in range(top.shape[1]):
+            top[i, j] = 0.0
+        for m in range(MOTION):
+            add_row(top, i, matrix, m, transition[i, m])
+
+
+@kernel
+def transform(matrix: Floats, transition: Floats, decay: Floats, top: Floats) -> None:
+    """Make ``[P | rest]`` into ``F [P F' | rest]``; F is diagonal below the navigation states.
+
+    ``top`` is room for the first rows of ``F @ matrix``.
+    """
+    states, columns = matrix.shape
+    _navigation_rows(matrix, transition, top)
+    for i in range(NAVIGATION, states):
+        factor = decay[i]
+        for j in range(states):
+            matrix[i, j] *= factor * decay[j]
+        for j in range(columns - states):
+            matrix[i, states + j] *= factor
+    for i in range(NAVIGATION):
+        for j in range(i + 1):
+            total = 0.0
+            for m in range(MOTION):
+                total += top[i, m] * transition[j, m]
+            matrix[i, j] = matrix[j, i] = total
+        for j in range(NAVIGATION, states):
+            matrix[i, j] = matrix[j, i] = top[i, j] * decay[j]
+        for j in range(states, columns):
+            matrix[i, j] = top[i, j]
 
 
 @kernel

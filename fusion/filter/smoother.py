@@ -4,8 +4,6 @@ Between two updates the errors change by some linear map and some noise. Only th
 the errors after the first, ``cross``, is needed of that, and going backwards
 
     error_before = gain @ (correction + error_after) + rest,    gain = cross' inv(prior)
-
-Nothing here knows of navigation.
 """
 
 from collections.abc import Iterator
@@ -14,6 +12,18 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
+from fusion.filter.filter import Filter
+from fusion.filter.propagation import propagate_cross
+from fusion.filter.updates import (
+    AddState,
+    DropState,
+    Effect,
+    Reset,
+    Restart,
+    Rows,
+    TimeUpdate,
+    Update,
+)
 from fusion.numerics.arrays import Floats
 
 _STEPS_PER_SEGMENT = 64
@@ -47,17 +57,42 @@ class Link(NamedTuple):
 class Smoother:
     """Steps are merged in segments, so that a mark stores only the states that it asks for."""
 
-    def __init__(self, store: Store, cov: Floats) -> None:
+    def __init__(self, store: Store, filter: Filter) -> None:
+        self._estimate, cov = filter.estimate, filter.estimate.cov
+        filter.before.append(self._before)
+        filter.after.append(self._after)
         self.cross = cov.copy()
-        """Of the errors now with those of the last step. The filter keeps it true."""
+        """Of the errors now with those of the last step."""
         self._store, self._first = store, len(store)
         self._stop = self._first
         self._last = cov.copy()
         self._steps: list[Link] = []
         self._marks: list[tuple[int, int, Any]] = []
 
-    def step(self, cov: Floats) -> None:
-        """Close what has happened since the last step. Call it just before an update."""
+    def _before(self, update: Update) -> None:
+        if isinstance(update, Rows):
+            self._step(self._estimate.cov)
+        elif isinstance(update, DropState):
+            state = self._estimate.states(update.family)[update.key]
+            self.cross = np.delete(self.cross, state, 0)
+
+    def _after(self, update: Update, effect: Effect) -> None:
+        estimate = self._estimate
+        match update:
+            case Rows() if effect.error is not None:
+                self._updated(effect.error, estimate.cov)
+            case TimeUpdate():
+                transition = estimate.motion.transition
+                propagate_cross(self.cross, transition, estimate.time_s, effect.dt_s)
+            case Restart(start, cov):
+                self.cross[start : start + len(cov)] = 0.0
+            case Reset(mixing=mixing) if mixing is not None:
+                self.cross[: len(mixing)] = mixing @ self.cross[: mixing.shape[1]]
+            case AddState():
+                self.cross = np.pad(self.cross, ((0, 1), (0, 0)))
+
+    def _step(self, cov: Floats) -> None:
+        """Close what has happened since the last step."""
         if np.array_equal(self.cross, cov) and np.array_equal(self._last, cov):
             return
         gain = _gain(self.cross, cov)
@@ -65,7 +100,7 @@ class Smoother:
         self._steps.append(Link(gain, np.zeros(len(gain)), rest))
         self._last, self.cross = cov.copy(), cov.copy()
 
-    def updated(self, correction: Floats, cov: Floats) -> None:
+    def _updated(self, correction: Floats, cov: Floats) -> None:
         if not np.isfinite(correction).all():
             return
         if not self._steps or (self._marks and self._marks[-1][0] == len(self._steps)):
@@ -73,9 +108,9 @@ class Smoother:
         self._steps[-1].offset[:] += self._steps[-1].gain @ correction
         self._last, self.cross = cov.copy(), cov.copy()
 
-    def mark(self, cov: Floats, states: int, label: Any) -> None:
+    def mark(self, states: int, label: Any) -> None:
         """Ask for the smoothed errors of the first ``states`` as they are now."""
-        self.step(cov)
+        self._step(self._estimate.cov)
         self._marks.append((len(self._steps), states, label))
         if len(self._steps) >= _STEPS_PER_SEGMENT:
             self.flush()

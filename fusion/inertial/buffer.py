@@ -9,19 +9,27 @@ import numpy as np
 from fusion.earth.time import to_ns
 from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2
 from fusion.errors import InputError
+from fusion.inertial.samples import (
+    ACCEL,
+    ACCEL_DOUBT,
+    CLIPPED,
+    COLUMNS,
+    GYRO,
+    GYRO_DOUBT,
+    Summary,
+    summarise,
+)
 from fusion.measurements import ImuSamples
 from fusion.numerics.arrays import Floats, Ints
 from fusion.numerics.compiled import kernel
 from fusion.profiles import Profile
 from fusion.settings import ImuSettings
 
-# Columns of a sample. A doubt is extra noise density, where a reading was clipped or is missing.
-ACCEL, GYRO, ACCEL_DOUBT, GYRO_DOUBT, CLIPPED, COLUMNS = 0, 3, 6, 7, 8, 9
-
 MAX_GAP_NS = to_ns(1.0)
 """A longer silence cannot be bridged: the attitude is lost."""
 HISTORY_NS = to_ns(35.0)
 
+_SUMMARY_NS = to_ns(1.0)
 _DROPS = ("imu_not_a_number", "imu_out_of_order", "imu_stray_stamp")
 _NOT_A_NUMBER, _OUT_OF_ORDER, _STRAY = range(3)
 _NEVER = np.iinfo(np.int64).min // 2
@@ -129,6 +137,11 @@ class ImuBuffer:
     def index(self, t_ns: int) -> int:
         """Give the first sample at or after ``t_ns``; ``size`` if there is none."""
         return int(self.t_ns[: self.size].searchsorted(t_ns))
+
+    def take(self, t_ns: int, offset_ns: int) -> Summary | None:
+        """Summarise the second up to a stamp, unless it has hardly any samples."""
+        window = self.window(t_ns - _SUMMARY_NS, t_ns)
+        return summarise(*window) if len(window[0]) >= 5 else None
 
     def window(self, start_ns: int, end_ns: int) -> tuple[Ints, Floats]:
         """Give the samples from ``start_ns`` to ``end_ns`` inclusive."""

@@ -6,9 +6,8 @@ import numpy as np
 
 from fusion.earth.vectors import Vector
 from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2
-from fusion.inertial.buffer import ACCEL, GYRO
 from fusion.inertial.grades import Grade
-from fusion.inertial.standstill import Summary, summarise
+from fusion.inertial.samples import ACCEL, GYRO, Summary, summarise
 from fusion.numerics.arrays import Floats, Ints
 from fusion.profiles import Profile
 

@@ -8,8 +8,8 @@ import numpy as np
 from fusion.earth.rotations import turn_in_body
 from fusion.earth.vectors import Vector, add_scaled, between, dot, put, scaled, take
 from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2, displaced
-from fusion.inertial.buffer import ACCEL, ACCEL_DOUBT, GYRO, GYRO_DOUBT
 from fusion.inertial.error_model import extend_transition
+from fusion.inertial.samples import ACCEL, ACCEL_DOUBT, GYRO, GYRO_DOUBT
 from fusion.inertial.strapdown import (
     angle_increment,
     calibrated,
@@ -35,7 +35,7 @@ POS_NOISE, VEL_NOISE, ACCEL_NOISE, ANGLE_NOISE = range(4)
 _LOW_PASS_S = 0.05  # keeps vibration out of the acceleration that the measurement models use
 _LEVELLED_PSD = math.radians(0.5) ** 2  # gyros of unknown bias, between two levellings
 _MANOEUVRE_S = 1.0  # how long an error that scales with the motion stays correlated
-
+_NO_GROWTH = np.eye(NAVIGATION, MOTION)
 
 KINEMATIC, LEVELLED, STRAPDOWN = range(3)
 """What carries the estimate: a motion model; that, with the gyros holding level; the IMU."""
@@ -54,7 +54,13 @@ class Motion(NamedTuple):
 
 
 def new_motion(x: Floats, mat_nb: Floats) -> Motion:
-    return Motion(x, mat_nb, np.zeros(3), np.eye(NAVIGATION, MOTION), np.zeros((4, 4)))
+    return Motion(x, mat_nb, np.zeros(3), _NO_GROWTH.copy(), np.zeros((4, 4)))
+
+
+def copy_motion(motion: Motion) -> Motion:
+    """Give one that may be changed, with the motion states alone and no growth yet."""
+    x, mat_nb, rate_b = motion.x[:MOTION].copy(), motion.mat_nb.copy(), motion.rate_b.copy()
+    return Motion(x, mat_nb, rate_b, _NO_GROWTH.copy(), np.zeros((4, 4)))
 
 
 class Dynamics(NamedTuple):
@@ -217,6 +223,6 @@ def restart_growth(transition: Floats, noise: Floats) -> None:
     for i in range(transition.shape[0]):
         for j in range(transition.shape[1]):
             transition[i, j] = 1.0 * (i == j)
-    for i in range(4):
-        for j in range(4):
+    for i in range(len(noise)):
+        for j in range(len(noise)):
             noise[i, j] = 0.0

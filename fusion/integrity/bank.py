@@ -15,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion.earth.vectors import Vector
+from fusion.filter.propagation import add_row, transform
 from fusion.integrity.condense import condense
 from fusion.integrity.levels import Subsets
 from fusion.numerics.arrays import Bools, Floats, Ints
 from fusion.numerics.compiled import kernel
 from fusion.numerics.statistics import median
+from fusion.numerics.steps import Steps
 from fusion.state.layout import ATTITUDE, MOTION, NAVIGATION, POSITION, TIME_OFFSET, VELOCITY
 
 FREE_CLOCK, VERTICAL_DELAY, SHARED = MOTION, MOTION + 1, MOTION + 2
@@ -27,6 +29,7 @@ NO_CLOCK = -1
 
 # Filters gate on their own, so two may differ even where their variances do not.
 _LEAST_SEPARATION = 0.15  # of the all-in-view sigma
+_ELEMENTS_PER_STEP = 50_000
 _BLOCK = 8  # rank-one updates that share one pass over a filter
 
 
@@ -82,13 +85,6 @@ class Bank:
         self.blind = np.ascontiguousarray(np.delete(self.blind, source, 1))
         self._has_seen = np.delete(self._has_seen, source, 1)
 
-    def disturb(self, variance: Floats) -> None:
-        """Allow for an independent step in each state; a negative variance starts it afresh."""
-        for state in np.flatnonzero(variance < 0.0):
-            self.filters[:, state, :] = self.filters[:, :, state] = 0.0
-        states = np.arange(len(variance))
-        self.filters[:, states, states] += np.abs(variance)
-
     def arrange(self, blind: Bools, mean: Floats, variance: Floats) -> None:
         """Give the bank one filter for each row of ``blind``, shape (filters, sources).
 
@@ -102,24 +98,40 @@ class Bank:
         self.filters[orphans], self._has_seen[orphans] = self._fresh(mean, variance), False
         self.blind = np.ascontiguousarray(blind)
 
-    def update(self, batch: Batch, gate_sigma: float) -> None:
-        owed = Owed(np.zeros((_BLOCK, self.filters.shape[2])), np.zeros(_BLOCK))
-        rates = Batch(
-            np.zeros((SHARED, SHARED)),
-            np.zeros(SHARED),
-            np.ones(SHARED),
-            np.zeros(SHARED, np.int64),
-            np.zeros(SHARED, np.bool_),
-            np.full(SHARED, NO_CLOCK),
-        )
-        _update_all(self.filters, self.blind, batch, gate_sigma, owed, rates)
-        self._has_seen[:, batch.source] |= ~self.blind[:, batch.source]
+    def update(self, batch: Batch, gate_sigma: float) -> Steps:
+        count = max(_ELEMENTS_PER_STEP // self.filters[0].size, 1)
+        for first in range(0, len(self.filters), count):
+            some = slice(first, first + count)
+            _update_all(
+                self.filters[some], self.blind[some], self._has_seen[some], batch, gate_sigma
+            )
+            yield
 
     def _fresh(self, mean: Floats, variance: Floats) -> Floats:
         fresh = np.zeros(self.filters.shape[1:])
         fresh[np.diag_indices(len(fresh))] = variance
         fresh[:MOTION, -1] = mean
         return fresh
+
+
+@kernel
+def new_batch(size: int) -> Batch:
+    clock, source = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    jacobian, is_range = np.zeros((size, SHARED)), np.zeros(size, np.bool_)
+    return Batch(jacobian, np.zeros(size), np.zeros(size), source, is_range, clock)
+
+
+@kernel
+def disturb(filters: Floats, variance: Floats) -> None:
+    """Allow for an independent step in each state; a negative variance starts it afresh."""
+    for k in range(len(filters)):
+        for state in range(len(variance)):
+            if variance[state] < 0.0:
+                for j in range(filters.shape[2]):
+                    filters[k, state, j] = 0.0
+                for i in range(len(variance)):
+                    filters[k, i, state] = 0.0
+            filters[k, state, state] += abs(variance[state])
 
 
 @kernel
@@ -136,47 +148,13 @@ def propagate(
     top = np.empty((NAVIGATION, columns))
     for k in range(len(filters)):
         matrix = filters[k]
-        _transform(matrix, transition, decay, top)
+        transform(matrix, transition, decay, top)
         for i in range(states):
             matrix[i, i] += fresh[i]
         for i in range(MOTION):
             matrix[i, columns - 1] -= shift[i]
             for j in range(MOTION):
                 matrix[i, j] += noise[i, j]
-
-
-@kernel
-def _transform(matrix: Floats, transition: Floats, decay: Floats, top: Floats) -> None:
-    """Form ``F [P F' | pull | estimate]``, where F is diagonal below the navigation states."""
-    states, columns = matrix.shape
-    for i in range(NAVIGATION):
-        for j in range(columns):
-            top[i, j] = 0.0
-        for m in range(MOTION):
-            _add_row(top, i, matrix, m, transition[i, m])
-    for i in range(NAVIGATION, states):
-        factor = decay[i]
-        for j in range(states):
-            matrix[i, j] *= factor * decay[j]
-        for j in range(states, columns):
-            matrix[i, j] *= factor
-    for i in range(NAVIGATION):
-        for j in range(i + 1):
-            total = 0.0
-            for m in range(MOTION):
-                total += top[i, m] * transition[j, m]
-            matrix[i, j] = matrix[j, i] = total
-        for j in range(NAVIGATION, states):
-            matrix[i, j] = matrix[j, i] = top[i, j] * decay[j]
-        for j in range(states, columns):
-            matrix[i, j] = top[i, j]
-
-
-@kernel
-def _add_row(target: Floats, row: int, source: Floats, source_row: int, factor: float) -> None:
-    if factor != 0.0:
-        for j in range(target.shape[1]):
-            target[row, j] += factor * source[source_row, j]
 
 
 @kernel
@@ -199,13 +177,17 @@ def _foresee(matrix: Floats, batch: Batch, row: int) -> tuple[float, float]:
 
 @kernel
 def _update_all(
-    filters: Floats, blind: Bools, batch: Batch, gate_sigma: float, owed: Owed, rates: Batch
+    filters: Floats, blind: Bools, has_seen: Bools, batch: Batch, gate_sigma: float
 ) -> None:
-    """Fuse each clock's rows in turn. ``rates`` is room for ``condense``."""
-    rows = len(batch.value)
+    """Fuse each clock's rows in turn."""
+    rows, rates = len(batch.value), new_batch(SHARED)  # room for ``condense``
+    owed = Owed(np.zeros((_BLOCK, filters.shape[2])), np.zeros(_BLOCK))
     kept, everything = np.empty(rows, np.bool_), np.empty(SHARED, np.bool_)
-    everything[:] = True
+    for row in range(SHARED):
+        everything[row], rates.variance[row], rates.clock[row] = True, 1.0, NO_CLOCK
     for k in range(len(filters)):
+        for source in batch.source:
+            has_seen[k, source] |= not blind[k, source]
         first = 0
         while first < rows:
             stop = _gate(filters[k], blind[k], batch, first, gate_sigma, kept)
@@ -280,14 +262,14 @@ def _spread(
         own_error = matrix[own, j] + matrix[own + 1, j]
         spread[place, j] = has_clock * matrix[FREE_CLOCK, j] + is_range * own_error
     for i in range(SHARED):
-        _add_row(spread, place, matrix, i, batch.jacobian[row, i])
+        add_row(spread, place, matrix, i, batch.jacobian[row, i])
     variance = batch.variance[row]
     for m in range(place + 1):
         seen = has_clock * spread[m, FREE_CLOCK] + is_range * (spread[m, own] + spread[m, own + 1])
         for i in range(SHARED):
             seen += batch.jacobian[row, i] * spread[m, i]
         if m < place:
-            _add_row(spread, place, spread, m, -seen * owed.weight[m])
+            add_row(spread, place, spread, m, -seen * owed.weight[m])
         else:
             variance += seen
     spread[place, len(matrix) + source] -= is_range
@@ -354,11 +336,11 @@ def subsets(filters: Floats, vel_n: Vector, nominal_bias_m: Floats) -> tuple[Sub
 
 
 @kernel
-def worst_errors(filters: Floats, likely: Bools, sigmas: float) -> tuple[float, float, float]:
+def worst_errors(filters: Floats, prior: Floats, sigmas: float) -> tuple[float, float, float]:
     """Bound the main filter's horizontal and vertical velocity error, and its attitude error."""
     across_mps = down_mps = angle_rad = 0.0
     for k in range(len(filters)):
-        if likely[k]:
+        if prior[k] > 0.0:
             across_mps = max(across_mps, _reach(filters[k], VELOCITY, 2, sigmas))
             down_mps = max(down_mps, _reach(filters[k], VELOCITY + 2, 1, sigmas))
             angle_rad = max(angle_rad, _reach(filters[k], ATTITUDE, 3, sigmas))

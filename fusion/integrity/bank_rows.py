@@ -1,152 +1,204 @@
 """An epoch's measurements and error processes under the integrity model, for the bank."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from fusion.baro.height import BARO
 from fusion.filter.aids.gnss import MULTIPATH_TIME_S, SLOW_TIME_S
-from fusion.filter.estimate import Rows
 from fusion.gnss.atmosphere import ionosphere_obliquity
 from fusion.gnss.error_model import IONOSPHERE_OWN_SHARE
 from fusion.gnss.ranges import CORRECTED_GROUP, USED
-from fusion.integrity.bank import NO_CLOCK, SHARED, VERTICAL_DELAY, Batch
-from fusion.numerics.arrays import Floats, Records
+from fusion.integrity.bank import NO_CLOCK, SHARED, VERTICAL_DELAY, Batch, new_batch, slow_state
+from fusion.numerics.arrays import Bools, Floats, Ints, Record, Records
+from fusion.numerics.compiled import kernel
 from fusion.state.layout import MOTION, POSITION
+
+SOURCE_DTYPE = np.dtype(
+    [
+        ("source", np.int64),
+        ("seen_ns", np.int64),
+        ("slow_m2", np.float64),  # the variances of its two errors
+        ("multipath_m2", np.float64),
+        # What, when it changes, makes them step.
+        ("group", np.int64),
+        ("iode", np.int64),
+        ("smoothed_s", np.float64),
+        ("is_known", np.bool_),
+        ("has_switched", np.bool_),  # between corrected and uncorrected
+    ],
+    align=True,
+)
+"""A satellite or the barometer, in the order of the bank's states."""
 
 _NEW_EPHEMERIS = 0.25  # of the slow variance
 _RATES = 0  # a clock of their own: no group has this number
 _BARO_WHITE = 0.1  # of its sigma
 
-
-class BaroResidual(NamedTuple):
-    """The barometer's height less the main filter's."""
-
-    residual_m: float
-    integrity_m2: float
+Measured = tuple[Floats, Floats, Floats, Floats]
+"""The Jacobian, innovation, variance and integrity variance of the main filter's GNSS rows."""
 
 
-class Version(NamedTuple):
-    """What, when it changes, makes a range's error step."""
-
-    group: int = 0
-    iode: int = 0
-    smoothed_s: float = 0.0
-
-
-class Processes:
-    """The variances of the ionosphere's error, and of each source's slow error and multipath."""
-
-    def __init__(self) -> None:
-        self.ionosphere_m2 = 0.0
-        self._variances: dict[int, tuple[float, float]] = {}
-        self._versions: dict[int, Version] = {}
-        self._switched: set[int] = set()
-
-    def switch_back(self, ranges: Records) -> bool:
-        """Tell whether most ranges return to an error, corrected or not, that they had before."""
-        if not self._switched:
-            return False
-        used = ranges[ranges["use"] == USED]
-        pairs = zip(used["sat"].tolist(), used["group"].tolist(), strict=True)
-        back = sum(sat in self._switched and self._switches(sat, group) for sat, group in pairs)
-        return 2 * back > len(used)
-
-    def set(
-        self, source: int, slow_m2: float, multipath_m2: float, version: Version
-    ) -> tuple[float, float]:
-        """Give the variances by which the two errors may just have stepped.
-
-        A model that widens takes effect at once. A range that gains or loses its correction has
-        another slow error altogether, whose variance is given as negative. That holds once: an
-        error that comes back is no new draw, and must not seem to average out.
-        """
-        switches = self._switches(source, version.group)
-        before, old = self._versions.get(source), self._variances.get(source, (0.0, 0.0))
-        self._versions[source], self._variances[source] = version, (slow_m2, multipath_m2)
-        if switches and source in self._switched:
-            return old[0] + slow_m2, multipath_m2
-        if switches:
-            self._switched.add(source)
-            return -slow_m2, multipath_m2
-        if before is None or before.group != version.group:
-            return slow_m2, multipath_m2
-        new_orbit, new_arc = before.iode != version.iode, version.smoothed_s < before.smoothed_s
-        slow_step_m2 = max(_NEW_EPHEMERIS * slow_m2 * new_orbit, slow_m2 - old[0])
-        return slow_step_m2, max(multipath_m2 * new_arc, multipath_m2 - old[1])
-
-    def forget(self, source: int) -> None:
-        del self._variances[source], self._versions[source]
-        self._switched.discard(source)
-
-    def variances(self, sources: list[int]) -> Floats:
-        own = (variance for source in sources for variance in self._variances.get(source, (0, 0)))
-        return np.array([self.ionosphere_m2, *own])
-
-    def over(self, dt_s: float, sources: list[int]) -> tuple[Floats, Floats]:
-        """Give every state's decay and fresh variance."""
-        decay, fresh = np.ones(SHARED + 2 * len(sources)), np.zeros(SHARED + 2 * len(sources))
-        decay[VERTICAL_DELAY] = math.exp(-dt_s / (2.0 * SLOW_TIME_S))
-        decay[SHARED::2] = math.exp(-dt_s / SLOW_TIME_S)
-        decay[SHARED + 1 :: 2] = math.exp(-dt_s / MULTIPATH_TIME_S)
-        fresh[VERTICAL_DELAY:] = self.variances(sources) * (1.0 - decay[VERTICAL_DELAY:] ** 2)
-        return decay, fresh
-
-    def _switches(self, source: int, group: int) -> bool:
-        before = self._versions.get(source)
-        return bool(before and (before.group >= CORRECTED_GROUP) != (group >= CORRECTED_GROUP))
+@kernel
+def slot_of(sources: Records, source: int) -> int:
+    """Give -1 for one that the bank does not know."""
+    for slot in range(len(sources)):
+        if sources[slot]["source"] == source:
+            return slot
+    return -1
 
 
+@kernel
+def _switches(source: Record, group: int) -> bool:
+    return source["is_known"] and (source["group"] >= CORRECTED_GROUP) != (group >= CORRECTED_GROUP)
+
+
+@kernel
+def switch_back(sources: Records, ranges: Records) -> bool:
+    """Tell whether most ranges return to an error, corrected or not, that they had before."""
+    used = back = 0
+    for row in range(len(ranges)):
+        if ranges[row]["use"] == USED:
+            used, slot = used + 1, slot_of(sources, ranges[row]["sat"])
+            if slot >= 0 and sources[slot]["has_switched"]:
+                back += _switches(sources[slot], ranges[row]["group"])
+    return 2 * back > used
+
+
+@kernel
+def _follow(
+    source: Record, slow_m2: float, multipath_m2: float, group: int, iode: int, smoothed_s: float
+) -> tuple[float, float]:
+    """Take a source's new model, and give the variances by which its two errors may have stepped.
+
+    A model that widens takes effect at once. A range that gains or loses its correction has
+    another slow error altogether, whose variance is given as negative. That holds once: an
+    error that comes back is no new draw, and must not seem to average out.
+    """
+    steps_m2 = slow_m2, multipath_m2
+    if _switches(source, group):
+        steps_m2 = source["slow_m2"] + slow_m2 if source["has_switched"] else -slow_m2, multipath_m2
+        source["has_switched"] = True
+    elif source["is_known"] and source["group"] == group:
+        new_orbit, new_arc = source["iode"] != iode, smoothed_s < source["smoothed_s"]
+        steps_m2 = (
+            max(_NEW_EPHEMERIS * slow_m2 * new_orbit, slow_m2 - source["slow_m2"]),
+            max(multipath_m2 * new_arc, multipath_m2 - source["multipath_m2"]),
+        )
+    source["slow_m2"], source["multipath_m2"], source["is_known"] = slow_m2, multipath_m2, True
+    source["group"], source["iode"], source["smoothed_s"] = group, iode, smoothed_s
+    return steps_m2
+
+
+@kernel
+def process_variances(sources: Records, ionosphere_m2: float) -> Floats:
+    """Give the steady variance of each Gauss-Markov state, and zero for the others."""
+    variance = np.zeros(SHARED + 2 * len(sources))
+    variance[VERTICAL_DELAY] = ionosphere_m2
+    for slot in range(len(sources)):
+        variance[slow_state(slot)] = sources[slot]["slow_m2"]
+        variance[slow_state(slot) + 1] = sources[slot]["multipath_m2"]
+    return variance
+
+
+@kernel
+def processes_over(sources: Records, ionosphere_m2: float, dt_s: float) -> tuple[Floats, Floats]:
+    """Give every state's decay and fresh variance."""
+    fresh = process_variances(sources, ionosphere_m2)
+    decay = np.ones(len(fresh))
+    decay[VERTICAL_DELAY] = math.exp(-dt_s / (2.0 * SLOW_TIME_S))
+    for slot in range(len(sources)):
+        decay[slow_state(slot)] = math.exp(-dt_s / SLOW_TIME_S)
+        decay[slow_state(slot) + 1] = math.exp(-dt_s / MULTIPATH_TIME_S)
+    for state in range(len(fresh)):
+        fresh[state] *= 1.0 - decay[state] ** 2
+    return decay, fresh
+
+
+@kernel
+def _by_group(ranges: Records, offered: Bools) -> Ints:
+    used, count = np.empty(len(ranges), np.int64), 0
+    for row in range(len(ranges)):
+        if offered[row]:
+            place = count
+            while place > 0 and ranges[used[place - 1]]["group"] > ranges[row]["group"]:
+                used[place], place = used[place - 1], place - 1
+            used[place], count = row, count + 1
+    return used[:count]
+
+
+@kernel
+def _slant(out: Record) -> float:
+    return out["ionosphere_factor"] * ionosphere_obliquity(out["elevation_rad"])
+
+
+@kernel
+def _vertical_delay_m2(ranges: Records, used: Ints) -> float:
+    """Give the variance of the delay that the highest single-band range implies, or zero."""
+    variance_m2, highest_rad = 0.0, -math.inf
+    for row in used:
+        out = ranges[row]
+        if out["ionosphere_factor"] > 0.0 and out["elevation_rad"] > highest_rad:
+            highest_rad = out["elevation_rad"]
+            variance_m2 = (out["ionosphere_sigma_m"] / _slant(out)) ** 2
+    return variance_m2
+
+
+@kernel
+def _put_row(batch: Batch, place: int, measured: Measured, row: int, slot: int) -> None:
+    for j in range(MOTION):
+        batch.jacobian[place, j] = measured[0][row, j]
+    batch.value[place], batch.variance[place] = measured[1][row], measured[2][row]
+    batch.source[place], batch.clock[place] = slot, _RATES
+
+
+@kernel
 def bank_rows(
-    ranges: Records, rows: Rows, baro: BaroResidual | None, sources: list[int], processes: Processes
-) -> tuple[Batch, Floats]:
-    """Rewrite the main filter's rows; also give the variance by which each state has stepped."""
-    count = len(ranges)
-    used = np.flatnonzero(rows.kept[:count])
-    used = used[np.argsort(ranges["group"][used], kind="stable")]
-    rated = used[rows.kept[count + used]]
-    order, own = np.concatenate([count + rated, used]), ranges[used]
-    slot_of = {source: slot for slot, source in enumerate(sources)}
-    size, first = len(order) + (baro is not None), len(rated)
+    ranges: Records,
+    measured: Measured,
+    offered: Bools,
+    baro: tuple[float, float],
+    sources: Records,
+    ionosphere_m2: float,
+) -> tuple[Batch, Floats, float]:
+    """Rewrite the main filter's rows: the rates, each group's ranges, and the barometer.
 
-    batch = Batch(
-        np.zeros((size, SHARED)),
-        np.zeros(size),
-        np.zeros(size),
-        np.zeros(size, np.int64),
-        np.arange(size) >= first,
-        np.full(size, _RATES),
-    )
-    gnss, of_ranges = slice(len(order)), slice(first, len(order))
-    batch.jacobian[gnss, :MOTION] = rows.jacobian[order, :MOTION]
-    batch.value[gnss], batch.variance[gnss] = rows.innovation[order], rows.variance[order]
-    batch.source[gnss] = [slot_of[sat] for sat in ranges["sat"][order % count].tolist()]
-    batch.value[of_ranges], batch.clock[of_ranges] = own["residual_m"], own["group"]
+    ``baro`` is its height less the main filter's, or NaN, and its variance. Also gives the variance
+    by which each state has stepped, and the new ``ionosphere_m2``.
+    """
+    count, used, has_baro = len(ranges), _by_group(ranges, offered), math.isfinite(baro[0])
+    size, place = len(used) + has_baro, 0
+    for row in used:
+        size += offered[count + row]
+    batch, steps = new_batch(size), np.zeros(SHARED + 2 * len(sources))
+    for row in used:
+        if offered[count + row]:
+            _put_row(batch, place, measured, count + row, slot_of(sources, ranges[row]["sat"]))
+            place += 1
 
-    ionosphere_m2 = own["ionosphere_sigma_m"] ** 2
-    slow_m2 = own["integrity_m2"] - own["multipath_m2"] - own["white_m2"]
-    steps = np.zeros(SHARED + 2 * len(sources))
-    if ionosphere_m2.any():
-        obliquity = [ionosphere_obliquity(angle) for angle in own["elevation_rad"].tolist()]
-        batch.jacobian[of_ranges, VERTICAL_DELAY] = slant = own["ionosphere_factor"] * obliquity
-        top = np.argmax(np.where(slant > 0.0, own["elevation_rad"], -math.inf))
-        vertical_m2 = float(ionosphere_m2[top] / slant[top] ** 2)
+    vertical_m2 = _vertical_delay_m2(ranges, used)
+    if vertical_m2 > 0.0:
         # The model's size changes when coefficients arrive, and the correction steps with it.
-        least_m2, most_m2 = sorted((vertical_m2, processes.ionosphere_m2))
+        least_m2, most_m2 = min(vertical_m2, ionosphere_m2), max(vertical_m2, ionosphere_m2)
         steps[VERTICAL_DELAY] = most_m2 if least_m2 < 0.36 * most_m2 else 0.0
-        processes.ionosphere_m2 = vertical_m2
-        shared_m2 = (1.0 - IONOSPHERE_OWN_SHARE**2) * ionosphere_m2
-        slow_m2 -= np.minimum(shared_m2, slant**2 * vertical_m2)
-    fields = own["sat"], slow_m2, own["multipath_m2"], *(own[name] for name in Version._fields)
-    for sat, slow, multipath, *version in zip(*(each.tolist() for each in fields), strict=True):
-        state = SHARED + 2 * slot_of[sat]
-        steps[state : state + 2] = processes.set(sat, slow, multipath, Version(*version))
-    if baro is not None:
-        batch.jacobian[-1, POSITION + 2], batch.value[-1] = -1.0, baro.residual_m
-        batch.source[-1], batch.clock[-1] = slot_of[BARO], NO_CLOCK
-        batch.variance[-1] = _BARO_WHITE**2 * baro.integrity_m2
-        steps[SHARED + 2 * slot_of[BARO]] = processes.set(BARO, baro.integrity_m2, 0.0, Version())[
-            0
-        ]
-    return batch, steps
+        ionosphere_m2 = vertical_m2
+    for row in used:
+        out, slot = ranges[row], slot_of(sources, ranges[row]["sat"])
+        _put_row(batch, place, measured, row, slot)
+        batch.value[place], batch.clock[place] = out["residual_m"], out["group"]
+        batch.jacobian[place, VERTICAL_DELAY] = slant = _slant(out) if vertical_m2 > 0.0 else 0.0
+        batch.is_range[place], place = True, place + 1
+        shared_m2 = (1.0 - IONOSPHERE_OWN_SHARE**2) * out["ionosphere_sigma_m"] ** 2
+        slow_m2 = measured[3][row] - out["multipath_m2"] - out["white_m2"]
+        slow_m2 -= min(shared_m2, slant**2 * vertical_m2)
+        version = int(out["group"]), int(out["iode"]), out["smoothed_s"]
+        own = slow_state(slot)
+        steps[own], steps[own + 1] = _follow(sources[slot], slow_m2, out["multipath_m2"], *version)
+
+    if has_baro:
+        slot = slot_of(sources, BARO)
+        batch.jacobian[place, POSITION + 2], batch.value[place] = -1.0, baro[0]
+        batch.source[place], batch.clock[place], batch.is_range[place] = slot, NO_CLOCK, True
+        batch.variance[place] = _BARO_WHITE**2 * baro[1]
+        steps[slow_state(slot)] = _follow(sources[slot], baro[1], 0.0, 0, 0, 0.0)[0]
+    return batch, steps, ionosphere_m2

@@ -11,8 +11,9 @@ from typing import NamedTuple
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector
 from fusion.earth.wgs84 import offset_n_m
+from fusion.filter.estimate import Jump
 from fusion.integrity.snapshot import Fix
-from fusion.numerics.arrays import Floats, Record
+from fusion.numerics.arrays import Record
 from fusion.numerics.compiled import kernel
 from fusion.operations import Operation
 from fusion.solution import Integrity, Reason
@@ -46,19 +47,22 @@ class Bound(NamedTuple):
     lifetime_ns: int = LIFETIME_NS
     of_antenna: bool = True
 
-    def widened(self, jump: Floats) -> "Bound":
+    def widened(self, jump: Jump) -> "Bound":
         """Allow for a later correction of position and velocity."""
-        north_m, east_m, down_m, north_mps, east_mps, down_mps = jump[:6].tolist()
-        return self._replace(
-            hpl_m=self.hpl_m + math.hypot(north_m, east_m),
-            vpl_m=self.vpl_m + abs(down_m),
-            across_mps=self.across_mps + math.hypot(north_mps, east_mps),
-            down_mps=self.down_mps + abs(down_mps),
-        )
+        return Bound(
+            self.t_ns, self.hpl_m + jump[0], self.vpl_m + jump[1], self.integrity, self.reason,
+            self.hal_m, self.val_m, self.trusted, self.across_mps + jump[2],
+            self.down_mps + jump[3], self.acceleration_mps2, self.lifetime_ns, self.of_antenna,
+        )  # fmt: skip
 
     def withheld(self, integrity: Integrity, reason: Reason) -> "Bound":
         nan = math.nan
         return self._replace(hpl_m=nan, vpl_m=nan, integrity=int(integrity), reason=int(reason))
+
+
+NO_BOUND = Bound(
+    0, math.nan, math.nan, int(Integrity.UNAVAILABLE), int(Reason.STALE), 0.0, 0.0, True
+)
 
 
 def bound_antenna(

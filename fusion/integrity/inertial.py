@@ -6,23 +6,35 @@ distance between its position and the bank's.
 """
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fusion.baro.height import BARO
+from fusion.baro.height import BARO, BaroHeight
 from fusion.earth.time import to_ns
-from fusion.filter.estimate import Estimate, Rows, published_jump
-from fusion.filter.propagation import propagate_covariance
+from fusion.earth.vectors import Vector
+from fusion.filter.estimate import Estimate, published_jump
+from fusion.filter.propagation import add_row, propagate_covariance
+from fusion.filter.updates import Effect, Rows
 from fusion.gnss.error_model import B_NOM, P_CONST, P_SAT, URA
 from fusion.gnss.signals import SYSTEM_STRIDE
-from fusion.integrity.bank import SHARED, VERTICAL_DELAY, Bank, propagate, subsets, worst_errors
-from fusion.integrity.bank_rows import BaroResidual, Processes, bank_rows
+from fusion.inertial.motion import Motion, restart_growth
+from fusion.integrity.bank import SHARED, Bank, disturb, propagate, subsets, worst_errors
+from fusion.integrity.bank_rows import (
+    SOURCE_DTYPE,
+    bank_rows,
+    process_variances,
+    processes_over,
+    switch_back,
+)
 from fusion.integrity.bound import SIGMAS, Bound
 from fusion.integrity.coasting_check import CoastingCheck
 from fusion.integrity.fault_modes import FaultModes, list_fault_modes
-from fusion.integrity.levels import Levels, Subsets, bound_as_separated, threshold_factors
-from fusion.numerics.arrays import Bools, Floats, Records
+from fusion.integrity.levels import Levels, bound_as_separated, threshold_factors
+from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.numerics.compiled import kernel
+from fusion.numerics.steps import Steps
+from fusion.operations import Budget
 from fusion.solution import Integrity, Reason
 from fusion.state.layout import ATTITUDE, GYRO_BIAS, INERTIAL, MOTION, NAVIGATION, TIME_OFFSET
 from fusion.tuning import Tuning
@@ -39,11 +51,11 @@ OPEN_POSITION_M = 300.0
 _OPEN_SIGMA = np.repeat([OPEN_POSITION_M, 30.0], 3)
 _OPEN_ATTITUDE_RAD = np.radians([2.0, 2.0, 10.0])
 _MOST_FORCE_MPS2 = 15.0
+_OK, _NO_REASON = int(Integrity.OK), int(Reason.NONE)
 _LINEAR_RAD = math.radians(20.0)
 
 
-@dataclass(frozen=True, slots=True)
-class Detection:
+class Detection(NamedTuple):
     """The sources that are blamed, and the correction that takes their effect off the estimate."""
 
     sources: list[int]
@@ -51,26 +63,15 @@ class Detection:
     error: Floats
 
 
-class Growth:
+class Growth(NamedTuple):
     """What has happened to the main filter's motion states since the bank last caught up."""
 
-    def __init__(self, t_ns: int) -> None:
-        self.t_ns = t_ns
-        self.transition, self.shift = np.eye(MOTION), np.zeros(MOTION)
-        self._noise = np.zeros((MOTION + 2, MOTION + 2))  # with room for the clock
-
-    @property
-    def noise(self) -> Floats:
-        return np.ascontiguousarray(self._noise[:MOTION, :MOTION])
-
-    def advanced(self, estimate: Estimate, dt_s: float) -> None:
-        step, noise = estimate.motion.transition, estimate.motion.noise
-        self.transition[:NAVIGATION] = step @ self.transition
-        self.shift[:NAVIGATION] = step @ self.shift
-        propagate_covariance(self._noise, step, noise, estimate.time_s, estimate.psd, dt_s)
-
-    def corrected(self, error: Floats) -> None:
-        self.shift += error[:MOTION]
+    transition: Floats
+    """(NAVIGATION, MOTION)"""
+    noise: Floats
+    """With room for the clock."""
+    shift: Floats
+    """What the main filter has corrected."""
 
 
 class InertialMonitor:
@@ -82,68 +83,81 @@ class InertialMonitor:
         self.contradicted = False
         """Whether GNSS has moved in a way that the IMU did not feel."""
         self._estimate, self._tuning, self._support = estimate, tuning, support
-        self._sources: list[int] = []
-        self._worst_ura_m = 0.0
-        self._seen_ns: dict[int, int] = {}
-        self._bias_m = np.zeros(0)
-        self._processes = Processes()
+        self._sources, self._bias_m = np.zeros(0, SOURCE_DTYPE), np.zeros(0)
+        self._worst_ura_m = self._ionosphere_m2 = 0.0
         self._bound: Bound | None = None
         self._bank = Bank(*self._prior())
         self._coasting = CoastingCheck()
         self._modes = FaultModes(self._bank.blind, np.ones(1), 0.0)
-        self._updated_ns = 0
-        estimate.follower = self._growth = Growth(estimate.t_ns)
+        self._updated_ns, self._caught_up_ns = 0, estimate.t_ns
+        noise = np.zeros((MOTION + 2, MOTION + 2))
+        self._growth = Growth(np.eye(NAVIGATION, MOTION), noise, np.zeros(MOTION))
 
-    @property
-    def shift(self) -> Floats:
-        """What the main filter has corrected since the bank was last evaluated."""
-        return self._growth.shift
+    def hear(self, effect: Effect) -> None:
+        estimate = self._estimate
+        if effect.dt_s:
+            _grow(self._growth, estimate.motion, estimate.time_s, estimate.psd, effect.dt_s)
+        elif effect.error is not None:
+            np.add(self._growth.shift, effect.error[:MOTION], self._growth.shift)
+            if self.detection:
+                error = self.detection.error - effect.error[:MOTION]
+                self.detection = self.detection._replace(error=error)
 
     def is_outdated_by(self, ranges: Records) -> bool:
         """Tell whether corrections have come or gone again, so that a new bank would do better."""
-        return self._processes.switch_back(ranges)
+        return switch_back(self._sources, ranges)
 
-    def take_epoch(self, ranges: Records, rows: Rows, baro: BaroResidual | None) -> None:
-        """Update, once a second, with measurements that the main filter has yet to fuse."""
-        t_ns = self._estimate.t_ns
-        if t_ns - self._updated_ns < _UPDATE_NS or not rows.kept.any():
+    def is_due(self) -> bool:
+        return self._estimate.t_ns - self._updated_ns >= _UPDATE_NS
+
+    def take_epoch(self, ranges: Records, rows: Rows, baro: BaroHeight | None) -> Steps:
+        """Update with measurements that the main filter has yet to fuse."""
+        estimate, t_ns = self._estimate, self._estimate.t_ns
+        assert rows.source is not None and rows.integrity_variance is not None
+        offered, self._worst_ura_m = _chosen(
+            rows.source, rows.offered, self._support, self._worst_ura_m
+        )
+        in_view = rows.source[: len(ranges)][offered[: len(ranges)]].tolist()
+        if not in_view:
             return
         self._updated_ns = t_ns
         self._catch_up()
-        rows = replace(rows, kept=rows.kept & np.tile(self._chosen(ranges, rows), 2))
-        in_view = ranges["sat"][rows.kept[: len(ranges)]].tolist() + [BARO] * (baro is not None)
-        self._seen_ns.update(dict.fromkeys(in_view, t_ns))
-        forgot = self._forget()
-        new = [source for source in in_view if source not in self._sources]
-        for source in new:
-            self._sources.append(source)
-            self._bank.add_source()
-        batch, steps = bank_rows(ranges, rows, baro, self._sources, self._processes)
-        self._bank.disturb(steps)
-        if forgot or new:
+        yield
+        has_changed = self._note_sources([*in_view, BARO] if baro else in_view)
+        measured = rows.jacobian, rows.innovation, rows.variance, rows.integrity_variance
+        height = (baro.height_m - estimate.llh[2], baro.integrity_m2) if baro else (math.nan, 0.0)
+        batch, steps, self._ionosphere_m2 = bank_rows(
+            ranges, measured, offered, height, self._sources, self._ionosphere_m2
+        )
+        disturb(self._bank.filters, steps)
+        if has_changed:
             self._arrange()
-        self._bank.update(batch, float(self._tuning.profile.gate_sigma) + 1.0)
+        yield from self._bank.update(batch, float(self._tuning.profile.gate_sigma) + 1.0)
         self.contradicted = self._coasting.fails(self._bank.filters, t_ns)
         self._evaluate()
 
-    def take_tick(self) -> None:
-        if self._estimate.t_ns - self._updated_ns > _COAST_NS and self._sources:
+    def coast(self) -> None:
+        if self._estimate.t_ns - self._updated_ns > _COAST_NS and len(self._sources):
             self._catch_up()
             self._evaluate()
 
     def bound(self) -> Bound | None:
         """Give the levels on the main filter's position as it is now, if there are any."""
-        return self._bound and self._bound.widened(published_jump(self.shift, self._estimate.vel_n))
+        bound = self._bound
+        return bound and bound.widened(published_jump(self._growth.shift, self._estimate.vel_n))
 
-    def _chosen(self, ranges: Records, rows: Rows) -> Bools:
-        """Take on a poorer constellation only where the better ones have too few satellites.
-
-        It would hardly lower the levels, and its fault modes would multiply the work.
-        """
-        ura_m = self._support[ranges["sat"] // SYSTEM_STRIDE, URA]
-        needed_m = np.sort(ura_m[rows.kept[: len(ranges)]])[:_ENOUGH_SATELLITES][-1]
-        self._worst_ura_m = max(self._worst_ura_m, float(needed_m))
-        return ura_m <= self._worst_ura_m
+    def _note_sources(self, in_view: list[int]) -> bool:
+        """Tell whether the bank has gained or lost one."""
+        t_ns, known = self._estimate.t_ns, self._sources["source"].tolist()
+        self._sources["seen_ns"][[source in in_view for source in known]] = t_ns
+        forgot = self._forget()
+        new = np.zeros(len(set(in_view).difference(known)), SOURCE_DTYPE)
+        if len(new):
+            new["source"], new["seen_ns"] = [each for each in in_view if each not in known], t_ns
+            self._sources = np.concatenate([self._sources, new], dtype=SOURCE_DTYPE)
+            for _ in new:
+                self._bank.add_source()
+        return forgot or len(new) > 0
 
     def _prior(self) -> tuple[Floats, Floats]:
         """Give the mean and the variances of a filter with no history."""
@@ -157,20 +171,18 @@ class InertialMonitor:
         sigma[GYRO_BIAS:INERTIAL] = self._tuning.grade.turn_on_sigmas
         sigma[TIME_OFFSET] = 3.0 * estimate.sigma(TIME_OFFSET, 1)
         mean[GYRO_BIAS:INERTIAL] = -estimate.x[GYRO_BIAS:INERTIAL]
-        variance = sigma**2
-        variance[VERTICAL_DELAY:] = self._processes.variances(self._sources)
-        return mean, variance
+        return mean, sigma**2 + process_variances(self._sources, self._ionosphere_m2)
 
     def _catch_up(self) -> None:
-        growth, t_ns = self._growth, self._estimate.t_ns
-        decay, fresh = self._processes.over((t_ns - growth.t_ns) * 1e-9, self._sources)
-        motion = growth.transition[:NAVIGATION], growth.noise, growth.shift
-        propagate(self._bank.filters, *motion, decay, fresh)
-        self._coasting.propagate(*motion)
-        self._estimate.follower = self._growth = Growth(t_ns)
+        dt_s, self._caught_up_ns = (
+            (self._estimate.t_ns - self._caught_up_ns) * 1e-9,
+            self._estimate.t_ns,
+        )
+        banks = self._bank.filters, self._coasting.coasts
+        _catch_up(*banks, self._growth, self._sources, self._ionosphere_m2, dt_s)
 
     def _arrange(self) -> None:
-        baro, sources = self._tuning.baro_support, np.array(self._sources)
+        baro, sources = self._tuning.baro_support, self._sources["source"]
         system = np.where(sources == BARO, -1, sources // SYSTEM_STRIDE)
         prior = np.where(sources == BARO, baro.p_fault, self._support[system, P_SAT])
         self._bias_m = np.where(sources == BARO, baro.b_nom_m, self._support[system, B_NOM])
@@ -184,8 +196,8 @@ class InertialMonitor:
     def _forget(self) -> bool:
         """Drop a source that has long gone, once the filter that never saw it agrees with all."""
         t_ns, blind = self._estimate.t_ns, self._bank.blind
-        for slot, source in enumerate(self._sources):
-            if t_ns - self._seen_ns[source] < _FORGET_NS:
+        for slot, seen_ns in enumerate(self._sources["seen_ns"].tolist()):
+            if t_ns - seen_ns < _FORGET_NS:
                 continue
             bias_m = np.zeros(len(self._sources))
             compared = subsets(self._bank.filters, self._estimate.vel_n, bias_m)[0]
@@ -193,55 +205,120 @@ class InertialMonitor:
             agrees = (apart_m < _FORGOTTEN * compared.sigma_m[:, :1]).all(axis=0)
             if (agrees & blind[:, slot]).any():
                 self._bank.remove_source(slot)
-                self._processes.forget(source)
-                del self._sources[slot], self._seen_ns[source]
+                self._sources = np.delete(self._sources, slot)
                 return True
         return False
 
     def _evaluate(self) -> None:
         estimate, operation, modes = self._estimate, self._tuning.operation, self._modes
-        compared, offset_n_m = subsets(self._bank.filters, estimate.vel_n, self._bias_m)
-        levels = bound_as_separated(
-            compared, modes.prior, modes.unmonitored, operation.budget, _SHARE
+        levels, reach = _levels(
+            self._bank.filters, estimate.vel_n, self._bias_m, *modes[1:], operation.budget
         )
         self.levels, self._bound = levels, None
         if levels.test_ratio > 1.0:
-            self.detection = self._blame(compared, levels)
+            self.detection = self._blame(levels)
             return
         if len(self._sources) > _MOST_SOURCES:
             self.detection = Detection([], levels.test_ratio, np.zeros(MOTION))
-        across_mps, down_mps, angle_rad = worst_errors(
-            self._bank.filters, modes.prior > 0.0, SIGMAS
-        )
-        tilt_rad = math.sqrt(self._bank.filters[0].diagonal()[ATTITUDE:NAVIGATION].max())
-        if math.isfinite(levels.hpl_m + levels.vpl_m + angle_rad) and tilt_rad < _LINEAR_RAD:
+        if math.isfinite(sum(reach)):
+            lifetime_ns = 2 * _COAST_NS + to_ns(self._tuning.settings.filter.buffer_s)
             self._bound = Bound(
-                t_ns=estimate.t_ns,
-                hpl_m=levels.hpl_m + math.hypot(offset_n_m[0], offset_n_m[1]),
-                vpl_m=levels.vpl_m + abs(float(offset_n_m[2])),
-                integrity=int(Integrity.OK),
-                reason=int(Reason.NONE),
-                hal_m=operation.hal_m,
-                val_m=operation.val_m,
-                trusted=True,
-                across_mps=across_mps,
-                down_mps=down_mps,
-                acceleration_mps2=_MOST_FORCE_MPS2 * min(angle_rad, 1.0),
-                lifetime_ns=2 * _COAST_NS + to_ns(self._tuning.settings.filter.buffer_s),
-                of_antenna=False,
-            )
+                estimate.t_ns, *reach[:2], _OK, _NO_REASON, operation.hal_m, operation.val_m, True,
+                *reach[2:], lifetime_ns, of_antenna=False,
+            )  # fmt: skip
 
-    def _blame(self, compared: Subsets, levels: Levels) -> Detection:
+    def _blame(self, levels: Levels) -> Detection:
         """Choose the mode whose separation is largest, favouring few sources."""
-        horizontal, vertical = threshold_factors(self._tuning.operation.budget, levels.modes)
-        thresholds_m = compared.separation_sigma_m * np.array(
-            [[horizontal], [horizontal], [vertical]]
-        )
+        budget, filters = self._tuning.operation.budget, self._bank.filters
+        compared = subsets(filters, self._estimate.vel_n, self._bias_m)[0]
+        horizontal, vertical = threshold_factors(budget, levels.modes)
+        thresholds_m = compared.separation_sigma_m * [[horizontal], [horizontal], [vertical]]
         ratio = np.nan_to_num(np.abs(compared.separation_m) / thresholds_m).max(axis=0)
-        ratio[self._modes.prior <= self._tuning.operation.budget.p_thres] = 0.0
+        ratio[self._modes.prior <= budget.p_thres] = 0.0
         size = self._modes.removed.sum(axis=1)
         k = int(np.argmax(ratio * np.where(size > 1, 0.8, 1.0)))
-        sources = [self._sources[slot] for slot in np.flatnonzero(self._modes.removed[k])]
-        in_view = [source for source in sources if self._seen_ns[source] == self._updated_ns]
-        error = np.nan_to_num(self._bank.filters[k, :MOTION, -1])
-        return Detection(in_view, levels.test_ratio, error)
+        blamed = self._modes.removed[k] & (self._sources["seen_ns"] == self._updated_ns)
+        error = np.nan_to_num(filters[k, :MOTION, -1])
+        return Detection(self._sources["source"][blamed].tolist(), levels.test_ratio, error)
+
+
+@kernel
+def _chosen(source: Ints, offered: Bools, support: Floats, worst_m: float) -> tuple[Bools, float]:
+    """Take on a poorer constellation only where the better ones have too few satellites.
+
+    It would hardly lower the levels, and its fault modes would multiply the work. Gives the rows
+    to use, and the worst URA that has been needed so far.
+    """
+    count, chosen = len(source) // 2, offered.copy()
+    for row in range(count):
+        ura_m, better = support[source[row] // SYSTEM_STRIDE, URA], 0
+        for other in range(count):
+            better += offered[other] and support[source[other] // SYSTEM_STRIDE, URA] < ura_m
+        if offered[row] and better < _ENOUGH_SATELLITES:
+            worst_m = max(worst_m, ura_m)
+    for row in range(len(source)):
+        chosen[row] &= support[source[row] // SYSTEM_STRIDE, URA] <= worst_m
+    return chosen, worst_m
+
+
+@kernel
+def _grow(growth: Growth, motion: Motion, time_s: Floats, psd: Floats, dt_s: float) -> None:
+    step, top, shift = motion.transition, np.zeros((NAVIGATION, MOTION)), np.zeros(NAVIGATION)
+    for i in range(NAVIGATION):
+        for m in range(MOTION):
+            shift[i] += step[i, m] * growth.shift[m]
+            if m < NAVIGATION:
+                add_row(top, i, growth.transition, m, step[i, m])
+            else:
+                top[i, m] += step[i, m]
+    for i in range(NAVIGATION):
+        growth.shift[i] = shift[i]
+        for m in range(MOTION):
+            growth.transition[i, m] = top[i, m]
+    propagate_covariance(growth.noise, step, motion.noise, time_s, psd, dt_s)
+
+
+@kernel
+def _catch_up(
+    filters: Floats,
+    coasts: Floats,
+    growth: Growth,
+    sources: Records,
+    ionosphere_m2: float,
+    dt_s: float,
+) -> None:
+    """Make every filter's time update, and start the growth afresh."""
+    decay, fresh = processes_over(sources, ionosphere_m2, dt_s)
+    transition, noise, shift = growth
+    propagate(filters, transition, noise, shift, decay, fresh)
+    propagate(coasts, transition, noise, shift, decay, fresh)
+    restart_growth(transition, noise)
+    for i in range(MOTION):
+        shift[i] = 0.0
+
+
+@kernel
+def _levels(
+    filters: Floats,
+    vel_n: Vector,
+    bias_m: Floats,
+    prior: Floats,
+    unmonitored: float,
+    budget: Budget,
+) -> tuple[Levels, tuple[float, float, float, float, float]]:
+    """Also give the main filter's HPL and VPL, and their growth as in ``Bound``; inf for none."""
+    compared, offset_n_m = subsets(filters, vel_n, bias_m)
+    levels = bound_as_separated(compared, prior, unmonitored, budget, _SHARE)
+    across_mps, down_mps, angle_rad = worst_errors(filters, prior, SIGMAS)
+    hpl_m = levels.hpl_m + math.hypot(offset_n_m[0], offset_n_m[1])
+    for state in range(ATTITUDE, NAVIGATION):
+        if not (filters[0, state, state] < _LINEAR_RAD**2 and angle_rad < math.inf):
+            hpl_m = math.inf
+    acceleration_mps2 = _MOST_FORCE_MPS2 * min(angle_rad, 1.0)
+    return levels, (
+        hpl_m,
+        levels.vpl_m + abs(offset_n_m[2]),
+        across_mps,
+        down_mps,
+        acceleration_mps2,
+    )

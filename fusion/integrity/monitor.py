@@ -1,94 +1,138 @@
-"""Chooses the level that the rows carry, and acts on what the bank of filters finds."""
+"""The integrity monitor: it reads the estimate and the measurements, and gives a verdict."""
 
 import math
+from typing import NamedTuple
 
+from fusion.baro.height import BaroHeight
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector
 from fusion.events import EventLog
-from fusion.filter.estimate import Estimate, Rows
-from fusion.integrity.bank_rows import BaroResidual
-from fusion.integrity.bound import Bound, bound_antenna
-from fusion.integrity.inertial import OPEN_POSITION_M, InertialMonitor
+from fusion.filter.estimate import Estimate
+from fusion.filter.updates import Correction, Effect, Reset, Rows, Update
+from fusion.gnss.epoch import Epoch
+from fusion.gnss.front_end import FrontEnd
+from fusion.integrity.batch_monitor import BatchMonitor
+from fusion.integrity.bound import NO_BOUND, Bound, bound_antenna
+from fusion.integrity.inertial import OPEN_POSITION_M, Detection, InertialMonitor
+from fusion.integrity.levels import Levels
+from fusion.integrity.methods import choose_evaluator
 from fusion.integrity.snapshot import Fix, SnapshotMonitor
-from fusion.numerics.arrays import Floats, Records
+from fusion.numerics.steps import Steps
 from fusion.solution import Integrity, Reason, Severity
-from fusion.state.layout import POSITION, VELOCITY
 from fusion.tuning import Tuning
 
 _EXPLAINED_NS = to_ns(15.0)
 _MISMATCH_HOLDS = 10  # of readmit_s: nothing can tell when a spoofer has let go
-_REOPENED_M, _REOPENED_MPS = 10.0, 1.0
 
 
-class Guard:
-    """The bank runs while the IMU is aligned. Whenever it has no level, the epoch's own stands."""
+class Verdict(NamedTuple):
+    """What integrity concludes of one revision of the estimate. The estimator applies it."""
 
-    def __init__(
-        self,
-        estimate: Estimate,
-        tuning: Tuning,
-        monitor: SnapshotMonitor,
-        support: Floats,
-        log: EventLog,
-    ) -> None:
-        self.bank: InertialMonitor | None = None
-        self._estimate, self._tuning, self._monitor = estimate, tuning, monitor
-        self._support, self._log = support, log
+    revision: int
+    bound: Bound
+    """The protection levels, or the alert or other reason for which there are none."""
+    excluded: tuple[str, ...]
+    detection: Detection | None
+    """What the bank has just found: sources to exclude, and their effect on the estimate."""
+
+
+class IntegrityMonitor:
+    """Tests each epoch alone and, while the IMU is aligned, runs the bank of filters.
+
+    Whenever the bank has no level, the epoch's own stands. Exclusions and alerts outlive a filter.
+    """
+
+    def __init__(self, tuning: Tuning, front_end: FrontEnd, log: EventLog) -> None:
+        self.has_support = True
+        """False while the orbits are not the broadcast's, so that no prior holds for them."""
+        self._tuning, self._support, self._log = tuning, front_end.model.support, log
+        self._epochs = _epoch_monitor(tuning, front_end, log)
         self._wants_bank = tuning.method == "inertial"
-        self._mismatch_ns = self._excluded = 0
-        self._of_epoch: Bound
-        self._chosen: Bound | None = None
+        self._bank: InertialMonitor | None = None
+        self._of_epoch = NO_BOUND
+        self._excluded: tuple[str, ...] = ()
+        self._mismatch_ns = self._distrusted_until_ns = 0
 
-    def see(self, fix: Fix, ranges: Records, rows: Rows, baro: BaroResidual | None) -> None:
-        """Take an epoch's measurements before the filter does."""
-        if self.bank and self.bank.is_outdated_by(ranges) and self._vouches(fix):
-            self.drop_bank()
-        if not self.bank and self._wants_bank and self._estimate.inertial and self._vouches(fix):
-            self.bank = InertialMonitor(self._estimate, self._tuning, self._support)
-        if self.bank:
-            self.bank.take_epoch(ranges, rows, baro)
+    @property
+    def bank_levels(self) -> Levels | None:
+        return self._bank.levels if self._bank else None
 
-    def end_epoch(self, fix: Fix, antenna_llh: Vector, t_ns: int, trusted: bool) -> None:
+    def screen(
+        self, epoch: Epoch, llh: Vector, vel_n: Vector, baro: BaroHeight | None = None
+    ) -> Fix:
+        """Solve and test the epoch alone, from an assumed antenna state. It marks the excluded."""
+        fix = self._epochs.solve(epoch.ranges, llh, vel_n, epoch.t_ns, baro)
+        return fix if self.has_support else fix.without_levels()
+
+    def observe(
+        self, estimate: Estimate, epoch: Epoch, fix: Fix, rows: Rows, baro: BaroHeight | None
+    ) -> Steps:
+        """Give the bank an epoch's rows, before the filter fuses them."""
+        if self._bank and self._bank.is_outdated_by(epoch.ranges) and self._vouches(estimate, fix):
+            self._bank = None
+        if not self._bank and self._wants_bank and estimate.inertial:
+            if self._vouches(estimate, fix):
+                self._bank = InertialMonitor(estimate, self._tuning, self._support)
+        if self._bank and self._bank.is_due():
+            yield from self._bank.take_epoch(epoch.ranges, rows, baro)
+
+    def anchor(self, fix: Fix, antenna_llh: Vector, t_ns: int, trusted: bool) -> None:
+        """Tie an epoch's level to the estimate, whose antenna is at ``antenna_llh``."""
         self._of_epoch = bound_antenna(fix, antenna_llh, t_ns, self._tuning.operation, trusted)
-        if len(fix.excluded) > self._excluded and t_ns - self._mismatch_ns < _EXPLAINED_NS:
-            self._monitor.distrusted_until_ns = 0  # It was a faulty satellite that pulled.
-        self._excluded = len(fix.excluded)
-        self._act()
+        if len(fix.excluded) > len(self._excluded) and t_ns - self._mismatch_ns < _EXPLAINED_NS:
+            self._distrusted_until_ns = 0  # It was a faulty satellite that pulled.
+        self._excluded = fix.excluded
 
-    def end_tick(self) -> None:
-        if self.bank:
-            self.bank.take_tick()
-        self._act()
+    def coast(self) -> None:
+        """Keep the bank's levels fresh while no epoch comes."""
+        if self._bank:
+            self._bank.coast()
 
-    def corrected(self, jump: Floats) -> None:
-        """Allow for a correction of position and velocity between epochs."""
-        self._of_epoch, self._chosen = self._of_epoch.widened(jump), None
+    def hear(self, update: Update, effect: Effect) -> None:
+        """Keep the levels true of an estimate that has changed."""
+        if effect.jump:
+            self._of_epoch = self._of_epoch.widened(effect.jump)
+        if self._bank and isinstance(update, Reset | Correction):
+            self._bank = None
+        elif self._bank:
+            self._bank.hear(effect)
 
-    def drop_bank(self) -> None:
-        """The estimate has changed in a way that the bank cannot follow."""
-        self.bank = self._chosen = self._estimate.follower = None
+    def judge(self, estimate: Estimate) -> Verdict:
+        bank = self._bank
+        if bank and bank.contradicted and not bank.detection:
+            self.note_mismatch(estimate.t_ns)
+        detection = bank.detection if bank else None
+        return Verdict(estimate.revision, self._bound(estimate.t_ns), self._excluded, detection)
 
-    def note_lock_out(self) -> None:
-        """The filter is reset although it was sure of itself."""
-        if self.bank:
-            self._mismatch()
+    def exclude(self, detection: Detection, t_ns: int) -> None:
+        """Keep the sources out of the epochs to come."""
+        for source in detection.sources:
+            self._epochs.exclude(source, detection.test_ratio, t_ns)
 
-    def bound(self) -> Bound:
-        self._chosen = self._chosen or self._choose()
-        return self._chosen
+    def note_mismatch(self, t_ns: int) -> None:
+        """GNSS contradicts an inertial solution that was sure of itself."""
+        if not self._bank:
+            return
+        if t_ns >= self._distrusted_until_ns:
+            self._mismatch_ns = t_ns
+            self._log.counters["alerts"] += 1
+            message = "GNSS moves in a way that the IMU does not feel: spoofing, or an IMU fault"
+            self._log.tell(t_ns, "inertial_mismatch", Severity.WARNING, message)
+        self._distrusted_until_ns = t_ns + to_ns(_MISMATCH_HOLDS * self._tuning.profile.readmit_s)
+        self._bank = None
 
-    def _vouches(self, fix: Fix) -> bool:
+    def _vouches(self, estimate: Estimate, fix: Fix) -> bool:
         """A new bank takes the estimate to be right to some 300 m, which must itself be bounded."""
-        bound = bound_antenna(fix, self._estimate.llh, 0, self._tuning.operation, True)
+        bound = bound_antenna(fix, estimate.llh, 0, self._tuning.operation, True)
         return bound.hpl_m < 2.0 * OPEN_POSITION_M and bound.vpl_m < 2.0 * OPEN_POSITION_M
 
-    def _choose(self) -> Bound:
+    def _bound(self, t_ns: int) -> Bound:
         of_epoch = self._of_epoch
-        if self._estimate.t_ns < self._monitor.distrusted_until_ns:
-            alert = of_epoch.withheld(Integrity.ALERT, Reason.INERTIAL_MISMATCH)
-            return alert._replace(t_ns=self._estimate.t_ns)
-        of_bank = self.bank.bound() if self.bank and of_epoch.trusted else None
-        if of_bank is None or (of_epoch.integrity == Integrity.ALERT and self._epoch_is_fresh()):
+        if t_ns < self._distrusted_until_ns:
+            return of_epoch.withheld(Integrity.ALERT, Reason.INERTIAL_MISMATCH)._replace(t_ns=t_ns)
+        of_bank = self._bank.bound() if self._bank and of_epoch.trusted else None
+        is_fresh = t_ns - of_epoch.t_ns <= of_epoch.lifetime_ns
+        if of_bank is None or (of_epoch.integrity == Integrity.ALERT and is_fresh):
             return of_epoch
         if self._tuning.settings.integrity.p_imu > 0.0:
             # GNSS alone is the solution that tolerates a faulty IMU, so its level must hold too.
@@ -98,30 +142,9 @@ class Guard:
             return of_epoch._replace(hpl_m=hpl_m, vpl_m=vpl_m)
         return of_bank
 
-    def _epoch_is_fresh(self) -> bool:
-        return self._estimate.t_ns - self._of_epoch.t_ns <= self._of_epoch.lifetime_ns
 
-    def _act(self) -> None:
-        bank, estimate, self._chosen = self.bank, self._estimate, None
-        if bank and bank.detection:
-            for source in bank.detection.sources:
-                self._monitor.exclude(source, bank.detection.test_ratio, estimate.t_ns)
-            estimate.correct(bank.detection.error - bank.shift)
-            estimate.restart(POSITION, _REOPENED_M + estimate.sigma(POSITION), 3)
-            estimate.restart(VELOCITY, _REOPENED_MPS + estimate.sigma(VELOCITY), 3)
-            self.corrected(estimate.jump)
-            self._log.counters["bank_restarts"] += 1
-            self.drop_bank()
-        elif bank and bank.contradicted:
-            self._mismatch()
-
-    def _mismatch(self) -> None:
-        t_ns = self._estimate.t_ns
-        if t_ns >= self._monitor.distrusted_until_ns:
-            self._mismatch_ns = t_ns
-            self._log.counters["alerts"] += 1
-            message = "GNSS moves in a way that the IMU does not feel: spoofing, or an IMU fault"
-            self._log.tell(t_ns, "inertial_mismatch", Severity.WARNING, message)
-        hold_ns = to_ns(_MISMATCH_HOLDS * self._tuning.profile.readmit_s)
-        self._monitor.distrusted_until_ns = t_ns + hold_ns
-        self.drop_bank()
+def _epoch_monitor(tuning: Tuning, front_end: FrontEnd, log: EventLog) -> SnapshotMonitor:
+    if tuning.method == "batch":
+        return BatchMonitor(front_end, tuning, log)
+    readmit_s = tuning.profile.readmit_s
+    return SnapshotMonitor(front_end, tuning.operation, readmit_s, log, choose_evaluator(tuning))

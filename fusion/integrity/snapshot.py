@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,11 +24,9 @@ from fusion.solution import Integrity, Reason, Severity, Use
 _LINEAR_M = 200.0  # further from the assumed position than this, the ranges are modelled afresh
 _FORGET_NS = to_ns(600.0)
 _READMIT_RATIO = 0.9  # under 1, so that a satellite at the threshold does not come and go
-_NOWHERE = (math.nan, math.nan, math.nan)
 
 
-@dataclass(frozen=True, slots=True)
-class Fix:
+class Fix(NamedTuple):
     """One epoch's antenna position and its integrity."""
 
     llh: Vector
@@ -46,7 +45,15 @@ class Fix:
 
     @property
     def bounded(self) -> bool:
-        return self.integrity in (Integrity.OK, Integrity.EXCEEDED)
+        return self.integrity <= Integrity.EXCEEDED
+
+    def without_levels(self) -> "Fix":
+        if not self.bounded:
+            return self
+        result = self.result._replace(hpl_m=math.inf, vpl_m=math.inf, emt_m=math.inf)
+        return self._replace(
+            result=result, integrity=Integrity.UNAVAILABLE, reason=Reason.UNMONITORED_RISK
+        )
 
 
 @dataclass(slots=True)
@@ -72,8 +79,6 @@ class SnapshotMonitor:
         self._constellation_prior = front_end.model.support[:, P_CONST].copy()
         self._suspects: dict[int, _Suspect] = {}
         self._alerting = False
-        self.distrusted_until_ns = 0
-        """All of GNSS is in doubt until then. It is kept here because a track may restart."""
 
     def solve(
         self, ranges: Records, llh: Vector, vel_n: Vector, t_ns: int, baro: BaroHeight | None = None
@@ -85,17 +90,17 @@ class SnapshotMonitor:
         self._front_end.observe(ranges, llh, vel_n, t_ns)
         work = ranges
         for _ in range(6):
-            rows, residual_m, arrays = _linearise(work, self._front_end.model.support)
+            rows, sats, residual_m, arrays = _linearise(work, self._front_end.model.support)
             problem = Problem(*arrays, self._constellation_prior)
-            sats = work["sat"][rows].tolist()
             if baro is not None:
-                problem, sats = _with_baro(problem, baro), [*sats, BARO]
+                problem, sats = _with_baro(problem, baro), np.append(sats, BARO)
                 residual_m = np.append(residual_m, baro.height_m - llh[2])
             problem = self._pose(problem, residual_m, work, rows, t_ns)
             kept, result, test_ratio = self._decide(problem, residual_m, sats, t_ns)
-            step_n = take(result.correction_m, 0)
-            llh = moved(llh, step_n) if result.solved else _NOWHERE
-            if not norm(step_n) > _LINEAR_M:
+            llh, step_m, remainder_m = _solution(
+                llh, result.correction_m, problem.geometry, residual_m, rows, len(ranges)
+            )
+            if not step_m > _LINEAR_M:
                 break
             work = work.copy()
             self._front_end.observe(work, llh, vel_n, t_ns)
@@ -104,10 +109,8 @@ class SnapshotMonitor:
 
         excluded: tuple[str, ...] = ()
         if self._suspects or test_ratio > 1.0:
-            excluded = self._remember(problem, residual_m, sats, kept, test_ratio, t_ns)
+            excluded = self._remember(problem, residual_m, sats.tolist(), kept, test_ratio, t_ns)
             ranges["use"][rows[~kept[: len(rows)]]] = Use.EXCLUDED
-        remainder_m = np.full(len(ranges), np.nan)
-        remainder_m[rows] = (residual_m - problem.geometry @ result.correction_m)[: len(rows)]
         integrity, reason = self._judge(problem, result, t_ns)
         return Fix(llh, result, integrity, reason, test_ratio, remainder_m, excluded)
 
@@ -126,18 +129,15 @@ class SnapshotMonitor:
         return self._evaluator(problem, residual_m, kept, self._operation.budget, share)
 
     def _decide(
-        self, problem: Problem, residual_m: Floats, sats: list[int], t_ns: int
+        self, problem: Problem, residual_m: Floats, sats: Ints, t_ns: int
     ) -> tuple[Bools, Result, float]:
         """Choose the rows to keep; also give the test ratio before any new exclusion."""
-        everything = np.ones(len(residual_m), np.bool_)
-        kept = everything.copy()
-        for row, sat in enumerate(sats):
-            kept[row] = sat not in self._suspects
+        kept = np.array([sat not in self._suspects for sat in sats.tolist()], np.bool_)
         result = self._evaluate(problem, residual_m, kept)
         test_ratio = result.test_ratio
         if test_ratio > 1.0:
             # If nothing more will do, an earlier exclusion may have been of the wrong satellite.
-            for start in (kept,) if kept.all() else (kept, everything):
+            for start in (kept,) if kept.all() else (kept, np.ones_like(kept)):
                 found = self._find_exclusion(problem, residual_m, start)
                 if found is not None:
                     return found, self._evaluate(problem, residual_m, found), test_ratio
@@ -232,10 +232,24 @@ def _with_baro(problem: Problem, baro: BaroHeight) -> Problem:
 
 
 @kernel
+def _solution(
+    llh: Vector, correction_m: Floats, geometry: Floats, residual_m: Floats, rows: Ints, count: int
+) -> tuple[Vector, float, Floats]:
+    """Give the position, its distance from ``llh``, and what is left of ``count`` residuals."""
+    remainder_m, step_n = np.full(count, np.nan), take(correction_m, 0)
+    for i in range(len(rows)):
+        remainder_m[rows[i]] = residual_m[i]
+        for a in range(len(correction_m)):
+            remainder_m[rows[i]] -= geometry[i, a] * correction_m[a]
+    nowhere = math.nan, math.nan, math.nan
+    return nowhere if math.isnan(step_n[0]) else moved(llh, step_n), norm(step_n), remainder_m
+
+
+@kernel
 def _linearise(
     ranges: Records, support: Floats
-) -> tuple[Ints, Floats, tuple[Floats, Floats, Floats, Floats, Floats, Ints]]:
-    """Give the used rows, their residuals, and the first fields of their ``Problem`` in NED."""
+) -> tuple[Ints, Ints, Floats, tuple[Floats, Floats, Floats, Floats, Floats, Ints]]:
+    """Give the used rows, their satellites and residuals, and their ``Problem``'s first fields."""
     rows, clock = np.empty(len(ranges), np.int64), np.empty(len(ranges), np.int64)
     count = clocks = 0
     for row in range(len(ranges)):
@@ -248,13 +262,14 @@ def _linearise(
             count += 1
     geometry, system = np.zeros((count, 3 + max(clocks, 1))), np.empty(count, np.int64)
     residual_m, integrity_m2, accuracy_m2 = np.empty(count), np.empty(count), np.empty(count)
-    bias_m, prior = np.empty(count), np.empty(count)
+    bias_m, prior, sats = np.empty(count), np.empty(count), np.empty(count, np.int64)
     for i in range(count):
-        out = ranges[rows[i]]
+        out, sats[i] = ranges[rows[i]], ranges[rows[i]]["sat"]
         for axis in range(3):
             geometry[i, axis] = -out["toward_n"][axis]
         geometry[i, 3 + clock[i]] = 1.0
         residual_m[i], system[i] = out["residual_m"], out["sat"] // SYSTEM_STRIDE
         integrity_m2[i], accuracy_m2[i] = out["integrity_m2"], out["accuracy_m2"]
         bias_m[i], prior[i] = support[system[i], B_NOM], support[system[i], P_SAT]
-    return rows[:count], residual_m, (geometry, integrity_m2, accuracy_m2, bias_m, prior, system)
+    arrays = geometry, integrity_m2, accuracy_m2, bias_m, prior, system
+    return rows[:count], sats, residual_m, arrays

@@ -13,3 +13,10 @@ Records: TypeAlias = NDArray[Any]
 """A structured array; the docstring names its dtype."""
 Record: TypeAlias = Any
 """One row of a structured array."""
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """Give a view that refuses to be written to, in Python and in kernels."""
+    view = array.view()
+    view.setflags(write=False)
+    return view

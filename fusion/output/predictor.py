@@ -1,16 +1,13 @@
-"""Carries the filter's estimate forward to each instant that is published."""
+"""Carries a snapshot forward to each instant that is published."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from fusion.earth.rotations import euler_jacobian, euler_rad, turn_in_body
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector, add_scaled, norm, put, scaled, take
-from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2, displaced
-from fusion.filter.estimate import Estimate, correct, published_jump
-from fusion.filter.fixing import Fixed
+from fusion.earth.wgs84 import displaced
 from fusion.inertial.motion import (
     ANGLE_NOISE,
     KINEMATIC,
@@ -26,7 +23,8 @@ from fusion.inertial.motion import (
 from fusion.integrity.bound import SIGMAS, Bound, bound_row
 from fusion.numerics.arrays import Floats, Ints, Record, Records
 from fusion.numerics.compiled import kernel
-from fusion.solution import SOLUTION_DTYPE, Mode
+from fusion.output.snapshot import Context, Snapshot, unpack
+from fusion.solution import SOLUTION_DTYPE, Mode, Solutions
 from fusion.state.layout import ACCELERATION, ATTITUDE, MOTION, POSITION, TIME_OFFSET, VELOCITY
 
 COASTING_NS = to_ns(2.0)
@@ -34,94 +32,26 @@ COASTING_NS = to_ns(2.0)
 _KNOWN_YAW_RAD = math.radians(10.0)
 
 
-class Context(NamedTuple):
-    """What a row says besides the estimate."""
-
-    mode: int
-    satellites: int
-    aided_ns: int
-    """When a range was last fused."""
-    arm_m: float
-    """The lever arm's length: until alignment, the antenna stands in for the IMU."""
-    corrections: int = 0
-
-
 class Predictor:
-    """A copy of the estimate that runs ahead of it. Call ``restart`` when the estimate changes."""
+    """Runs ahead of a snapshot, and knows nothing else of the filter or of its integrity."""
 
-    def __init__(self, estimate: Estimate) -> None:
-        self._estimate = estimate
+    def __init__(self, snapshot: Snapshot) -> None:
         self._motion = new_motion(np.zeros(MOTION), np.eye(3))
+        self.adopt(snapshot)
+
+    def adopt(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
         self._t_ns: int | None = None
-        self._fixed: tuple[Floats, Floats] | None = None
 
-    def restart(self) -> None:
-        self._t_ns = None
-
-    def rows(
-        self,
-        times_ns: Ints,
-        imu_t_ns: Ints,
-        imu: Floats,
-        context: Context,
-        bound: Bound,
-        fixed: Fixed | None = None,
-    ) -> Records:
-        """Give the rows at rising times, none before the estimate's or the last call's.
-
-        They assume the ``fixed`` ambiguities; their levels do not.
-        """
-        estimate = self._estimate
-        if self._t_ns is None:
-            _copy(estimate.motion, self._motion)
-            self._t_ns, self._fixed = estimate.t_ns, fixed.condition(estimate) if fixed else None
-            if self._fixed:
-                correct(self._motion.x, self._motion.mat_nb, self._fixed[0])
-        cov = estimate.cov
-        if self._fixed:
-            error, cov = self._fixed
-            bound = _for_any_integers(bound, estimate, error, context.arm_m)
-        rows = np.zeros(len(times_ns), SOLUTION_DTYPE)
-        span_ns = estimate.t_ns, self._t_ns
-        _predict(
-            rows,
-            times_ns,
-            self._motion,
-            estimate.carrier,
-            cov,
-            span_ns,
-            (imu_t_ns, imu),
-            estimate.dynamics,
-            context,
-            bound,
-        )
-        self._t_ns = int(times_ns[-1])
-        return rows
-
-
-def _for_any_integers(bound: Bound, estimate: Estimate, error: Floats, arm_m: float) -> Bound:
-    """Add the move from the float solution, and the float sigmas that the rows will not show."""
-    bound = bound.widened(published_jump(error, estimate.vel_n))
-    speed_mps, turn_rad = SIGMAS * estimate.sigma(VELOCITY), norm(take(error, ATTITUDE))
-    swing_m = arm_m * min(SIGMAS * estimate.sigma(ATTITUDE) + turn_rad, 2.0) * bound.of_antenna
-    return bound._replace(
-        hpl_m=bound.hpl_m + swing_m,
-        vpl_m=bound.vpl_m + swing_m,
-        across_mps=bound.across_mps + speed_mps,
-        down_mps=bound.down_mps + speed_mps,
-        acceleration_mps2=bound.acceleration_mps2 + STANDARD_GRAVITY_MPS2 * turn_rad,
-    )
-
-
-@kernel
-def _copy(source: Motion, target: Motion) -> None:
-    for i in range(MOTION):
-        target.x[i] = source.x[i]
-    for i in range(3):
-        target.rate_b[i] = source.rate_b[i]
-        for j in range(3):
-            target.mat_nb[i, j] = source.mat_nb[i, j]
-    restart_growth(target.transition, target.noise)
+    def solutions(self, times_ns: Ints, imu: tuple[Ints, Floats], has_imu: bool) -> Solutions:
+        """Give the rows at rising times, none before the snapshot's or the last call's."""
+        rows, is_new = np.zeros(len(times_ns), SOLUTION_DTYPE), self._t_ns is None
+        start_ns, carrier, state, dynamics, bound, context, excluded = self.snapshot
+        self._t_ns = _predict(
+            rows, times_ns, self._motion, is_new, self._t_ns or start_ns, *imu, has_imu,
+            start_ns, carrier, state, dynamics, bound, context,
+        )  # fmt: skip
+        return Solutions(rows, excluded)
 
 
 @kernel
@@ -129,19 +59,27 @@ def _predict(
     rows: Records,
     times_ns: Ints,
     motion: Motion,
+    is_new: bool,
+    t_ns: int,
+    imu_t_ns: Ints,
+    imu: Floats,
+    has_imu: bool,
+    start_ns: int,
     carrier: int,
     cov: Floats,
-    span_ns: tuple[int, int],
-    imu: tuple[Ints, Floats],
     dynamics: Dynamics,
-    context: Context,
     bound: Bound,
-) -> None:
-    start_ns, t_ns = span_ns
+    context: Context,
+) -> int:
+    """The arguments from ``start_ns`` on are a snapshot's. Gives the last row's time."""
+    if is_new:
+        unpack(cov, motion)
+        restart_growth(motion.transition, motion.noise)
+    mode = Mode.FUSED if carrier == STRAPDOWN else Mode.ALIGNING if has_imu else Mode.GNSS
     mat_nb, weights = np.empty((3, 3)), np.empty(MOTION)
     for i in range(len(rows)):
         row = rows[i]
-        advance(motion, carrier, start_ns, t_ns, times_ns[i], imu[0], imu[1], dynamics)
+        advance(motion, carrier, start_ns, t_ns, times_ns[i], imu_t_ns, imu, dynamics)
         row["t_ns"] = t_ns = times_ns[i]
         _describe_position(row, motion, cov, weights)
         arm_doubt_m = context.arm_m
@@ -158,10 +96,11 @@ def _predict(
                 row["sigma_pos_n_m"][axis] = math.hypot(row["sigma_pos_n_m"][axis], context.arm_m)
                 row["sigma_vel_n_mps"][axis] = math.hypot(row["sigma_vel_n_mps"][axis], swing_mps)
         coasting = t_ns - context.aided_ns > COASTING_NS
-        row["mode"] = Mode.COASTING.value if coasting else context.mode
+        row["mode"] = Mode.COASTING.value if coasting else mode.value
         row["satellites"] = 0 if coasting else context.satellites
         row["corrections"] = 0 if coasting else context.corrections
         bound_row(row, bound, arm_doubt_m)
+    return t_ns
 
 
 @kernel

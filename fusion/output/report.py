@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fusion.earth.time import describe
+from fusion.events import EventLog
 from fusion.filter.estimate import Estimate
 from fusion.gnss.ephemeris_store import EphemerisStore
 from fusion.gnss.ranges import SUPPORTED_SYSTEMS, USED
@@ -15,7 +16,16 @@ from fusion.integrity.levels import Levels
 from fusion.integrity.snapshot import Fix
 from fusion.numerics.arrays import Bools, Floats, Records
 from fusion.numerics.compiled import kernel
-from fusion.solution import SATELLITE_DTYPE, Integrity, IntegrityReport, Reason, ServiceReport, Use
+from fusion.solution import (
+    SATELLITE_DTYPE,
+    Integrity,
+    IntegrityReport,
+    Mode,
+    Reason,
+    ServiceReport,
+    Severity,
+    Use,
+)
 from fusion.state.layout import ACCEL_BIAS, BARO_BIAS, CLOCK, DRIFT, GYRO_BIAS, TIME_OFFSET
 
 
@@ -27,10 +37,10 @@ def integrity_report(
     bank: Levels | None = None,
     service: ServiceReport | None = None,
 ) -> IntegrityReport:
-    """``ratio``, shape (2, ranges), holds the filter's tests of the ranges and of the rates."""
+    """``ratio`` holds the filter's tests of the ranges, and then of the rates."""
     nan = math.nan
     satellites = np.zeros(len(ranges), SATELLITE_DTYPE)
-    ratio = np.full((2, len(ranges)), nan) if ratio is None else ratio
+    ratio = np.full(2 * len(ranges), nan) if ratio is None else ratio
     _describe(
         satellites, ranges, ratio, np.full(len(ranges), nan) if fix is None else fix.residual_m
     )
@@ -63,7 +73,20 @@ def _describe(satellites: Records, ranges: Records, ratio: Floats, residual_m: F
         out["sat"], out["use"], out["cn0_dbhz"] = source["sat"], source["use"], source["cn0_dbhz"]
         out["elevation_rad"], out["azimuth_rad"] = source["elevation_rad"], source["azimuth_rad"]
         out["sigma_m"], out["residual_m"] = np.sqrt(source["integrity_m2"]), residual_m[row]
-        out["range_test_ratio"], out["rate_test_ratio"] = ratio[0, row], ratio[1, row]
+        out["range_test_ratio"], out["rate_test_ratio"] = ratio[row], ratio[len(ranges) + row]
+
+
+def mode_events(rows: Records, mode: Mode | None, log: EventLog) -> Mode | None:
+    """Tell of each change from ``mode``, and give the last. A run can only turn to coasting."""
+    modes = rows["mode"].tolist()
+    for new in () if modes[0] == modes[-1] == mode else dict.fromkeys(modes):
+        if new != mode:
+            mode, t_ns = Mode(new), int(rows["t_ns"][modes.index(new)])
+            severity = Severity.WARNING if mode is Mode.COASTING else Severity.INFO
+            word = mode.name.lower()
+            message = "GNSS is lost: coasting" if mode is Mode.COASTING else f"mode is {word}"
+            log.tell(t_ns, "mode", severity, message, mode=word)
+    return mode
 
 
 def systems_status(ranges: Records, requested: Bools) -> dict[str, dict[str, Any]]:

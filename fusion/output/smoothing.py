@@ -15,20 +15,20 @@ import numpy as np
 
 from fusion.earth.time import to_ns
 from fusion.filter.estimate import Estimate, correct
+from fusion.filter.filter import Filter
 from fusion.filter.smoother import Smoother, Store
-from fusion.inertial.buffer import COLUMNS
-from fusion.inertial.motion import STRAPDOWN, Motion, new_motion
-from fusion.integrity.bound import Bound
+from fusion.filter.updates import TimeUpdate, Update
+from fusion.inertial.motion import STRAPDOWN, Motion, copy_motion
+from fusion.inertial.samples import COLUMNS
+from fusion.integrity.bound import NO_BOUND
 from fusion.numerics.arrays import Floats, Ints, Records
-from fusion.output.predictor import Context, Predictor
-from fusion.solution import Integrity, Reason, Solutions
+from fusion.output.predictor import Predictor
+from fusion.output.snapshot import Context, Snapshot, frozen_state
+from fusion.solution import Reason, Solutions
 from fusion.state.layout import ATTITUDE, MOTION
 
 _SPACING_NS = to_ns(0.45)  # between the stops that are kept while the IMU carries the solution
-_NO_LEVEL = Bound(
-    0, math.nan, math.nan, int(Integrity.UNAVAILABLE), int(Reason.SMOOTHED), 0.0, 0.0, True,
-    lifetime_ns=2**62,
-)  # fmt: skip
+_NO_LEVEL = NO_BOUND._replace(reason=int(Reason.SMOOTHED), lifetime_ns=2**62)
 _STATES = "llh", "vel_n_mps", "euler_rad"
 _SIGMAS = "sigma_pos_n_m", "sigma_vel_n_mps", "sigma_euler_rad"
 _SMOOTHED = *_STATES, *_SIGMAS, "hpl_m", "vpl_m", "integrity", "reason"
@@ -52,13 +52,14 @@ class Run(NamedTuple):
 
 @dataclass(slots=True)
 class _Chain:
-    """One track: nothing is smoothed across a new start."""
+    """One run of the filter: nothing is smoothed across a new start."""
 
     estimate: Estimate
     smoother: Smoother
     arm_m: float
     runs: range
     last: Stop | None = None
+    is_open: bool = True
 
 
 class Smoothing:
@@ -73,53 +74,55 @@ class Smoothing:
         self._steps, self._runs = new_store(), new_store()
         self._chains: list[_Chain] = []
 
-    def follow(self, estimate: Estimate, arm_m: float) -> None:
+    def follow(self, filter: Filter, arm_m: float) -> None:
         self._end_chain()
-        estimate.smoother = smoother = Smoother(self._steps, estimate.cov)
-        first = len(self._runs)
-        self._chains.append(_Chain(estimate, smoother, arm_m, range(first, first)))
+        first, smoother = len(self._runs), Smoother(self._steps, filter)
+        self._chains.append(_Chain(filter.estimate, smoother, arm_m, range(first, first)))
+        filter.before.append(self._before)
 
-    def leave_stop(self, is_last: bool = False) -> None:
+    def _before(self, update: Update) -> None:
+        if isinstance(update, TimeUpdate):
+            self._leave_stop()
+
+    def _leave_stop(self, is_last: bool = False) -> None:
         """The estimate is about to move on."""
-        track = self._chains[-1]
-        estimate, last = track.estimate, track.last
+        part = self._chains[-1]
+        estimate, last = part.estimate, part.last
         soon = last and last.carrier == estimate.carrier == STRAPDOWN and not is_last
-        if not estimate.is_sound() or (last and soon and estimate.t_ns - last.t_ns < _SPACING_NS):
+        if not estimate.is_sound or (last and soon and estimate.t_ns - last.t_ns < _SPACING_NS):
             return
-        motion = new_motion(estimate.x[:MOTION].copy(), estimate.motion.mat_nb.copy())
-        motion.rate_b[:] = estimate.motion.rate_b
-        track.last = Stop(
+        motion = copy_motion(estimate.motion)
+        part.last = Stop(
             estimate.t_ns, estimate.carrier, motion, estimate.cov[:MOTION, :MOTION].copy()
         )
-        track.smoother.mark(estimate.cov, MOTION if estimate.inertial else ATTITUDE, track.last)
+        part.smoother.mark(MOTION if estimate.inertial else ATTITUDE, part.last)
 
     def note(self, solutions: Solutions, imu: Floats | None) -> None:
         imu = np.zeros((len(solutions.rows), COLUMNS)) if imu is None else imu.copy()
         self._runs.append(Run(Solutions(solutions.rows.copy(), solutions.excluded), imu))
         self.rows += len(solutions.rows)
-        track = self._chains[-1]
-        track.runs = range(track.runs.start, len(self._runs))
+        part = self._chains[-1]
+        part.runs = range(part.runs.start, len(self._runs))
 
     def solutions(self) -> Iterator[Solutions]:
         """Give every row that was published, smoothed and without levels."""
         self._end_chain()
-        for track in self._chains:
+        for part in self._chains:
             stops = self._new_store()
-            for stop, error, cov in track.smoother.backward():
+            for stop, error, cov in part.smoother.backward():
                 stops.append(_corrected(stop, error, cov))
             in_order = (stops[index] for index in range(len(stops) - 1, -1, -1))
-            yield from _fill(track, in_order, (self._runs[index] for index in track.runs))
+            yield from _fill(part, in_order, (self._runs[index] for index in part.runs))
 
     def _end_chain(self) -> None:
-        if self._chains and self._chains[-1].estimate.smoother:
-            self.leave_stop(is_last=True)
+        if self._chains and self._chains[-1].is_open:
+            self._leave_stop(is_last=True)
             self._chains[-1].smoother.flush()
-            self._chains[-1].estimate.smoother = None
+            self._chains[-1].is_open = False
 
 
 def _corrected(stop: Stop, error: Floats, cov: Floats) -> Stop:
-    size, motion = len(error), new_motion(stop.motion.x.copy(), stop.motion.mat_nb.copy())
-    motion.rate_b[:] = stop.motion.rate_b
+    size, motion = len(error), copy_motion(stop.motion)
     correct(motion.x, motion.mat_nb, np.pad(error, (0, MOTION - size)))
     whole = stop.cov.copy()
     whole[:size] = whole[:, :size] = 0.0
@@ -127,7 +130,7 @@ def _corrected(stop: Stop, error: Floats, cov: Floats) -> Stop:
     return Stop(stop.t_ns, stop.carrier, motion, whole)
 
 
-def _fill(track: _Chain, stops: Iterator[Stop], runs: Iterator[Run]) -> Iterator[Solutions]:
+def _fill(part: _Chain, stops: Iterator[Stop], runs: Iterator[Run]) -> Iterator[Solutions]:
     held: deque[Run] = deque()
     passed: list[Run] = []
     for stop, following in pairwise(chain(stops, [None])):
@@ -144,7 +147,7 @@ def _fill(track: _Chain, stops: Iterator[Stop], runs: Iterator[Run]) -> Iterator
         imu = imu_t_ns, np.concatenate([run.imu for run in known])
         times_ns = imu_t_ns[(imu_t_ns >= stop.t_ns) & (imu_t_ns < end_ns)]
         if len(times_ns):
-            rows = _between(track, stop, following, times_ns, imu)
+            rows = _between(part, stop, following, times_ns, imu)
             for run in held:
                 own = run.solutions.rows
                 first, last = own["t_ns"].searchsorted([stop.t_ns, end_ns]).tolist()
@@ -157,15 +160,15 @@ def _fill(track: _Chain, stops: Iterator[Stop], runs: Iterator[Run]) -> Iterator
 
 
 def _between(
-    track: _Chain, stop: Stop, following: Stop | None, times_ns: Ints, imu: tuple[Ints, Floats]
+    part: _Chain, stop: Stop, following: Stop | None, times_ns: Ints, imu: tuple[Ints, Floats]
 ) -> Records:
     if following is None or (stop.carrier == STRAPDOWN) != (following.carrier == STRAPDOWN):
-        return _predict(track, stop, times_ns, imu)
+        return _predict(part, stop, times_ns, imu)
     if times_ns[-1] == stop.t_ns:
-        return _predict(track, stop, times_ns, imu)
+        return _predict(part, stop, times_ns, imu)
     ends_ns = np.array([stop.t_ns, following.t_ns])
-    rows = _predict(track, stop, np.insert(ends_ns, 1, times_ns), imu)
-    target = _predict(track, following, ends_ns[1:], imu)[0]
+    rows = _predict(part, stop, np.insert(ends_ns, 1, times_ns), imu)
+    target = _predict(part, following, ends_ns[1:], imu)[0]
     share = ((rows["t_ns"] - stop.t_ns) / (following.t_ns - stop.t_ns))[:, None]
     for name, angles in zip(_STATES, ([1], [], [0, 1, 2]), strict=True):
         miss = np.nan_to_num(target[name] - rows[name][-1])
@@ -183,8 +186,7 @@ def _wrapped(angle_rad: Floats) -> Floats:
     return angle_rad - math.tau * np.rint(angle_rad / math.tau)
 
 
-def _predict(track: _Chain, stop: Stop, times_ns: Ints, imu: tuple[Ints, Floats]) -> Records:
-    estimate = Estimate(stop.t_ns, track.estimate.dynamics)
-    estimate.carrier, estimate.motion, estimate.cov = stop.carrier, stop.motion, stop.cov
-    context = Context(0, 0, stop.t_ns, track.arm_m)
-    return Predictor(estimate).rows(times_ns, *imu, context, _NO_LEVEL)
+def _predict(part: _Chain, stop: Stop, times_ns: Ints, imu: tuple[Ints, Floats]) -> Records:
+    state, context = frozen_state(stop.motion, stop.cov), Context(0, stop.t_ns, part.arm_m)
+    snapshot = Snapshot(stop.t_ns, stop.carrier, state, part.estimate.dynamics, _NO_LEVEL, context)
+    return Predictor(snapshot).solutions(times_ns, imu, True).rows

@@ -8,9 +8,6 @@ import numpy as np
 from fusion.earth.time import to_ns
 from fusion.errors import InputError
 from fusion.measurements import BaroSamples, Measurement
-from fusion.settings import Settings
-from fusion.solution import Output
-from fusion.warm_start import WarmNavigator
 from hil.analysis.interpolation import interpolate, usual_gap_s
 from hil.analysis.track import Track
 from hil.analysis.track_file import read_track
@@ -18,7 +15,6 @@ from hil.calibration.flight import Flight
 from hil.config import load_rig
 from hil.node.playback import play
 from hil.node.startup import compile_kernels
-from hil.recording import ephemeris_cache
 from hil.recording.layout import WARM_START
 from hil.recording.reader import Recording, is_recording
 from hil.recording.setup import restore
@@ -31,12 +27,11 @@ _WORST_SIGMA_M = 10.0
 def replay_flight(path: Path, overrides: list[str], reference: Path | None) -> Flight:
     samples: list[BaroSamples] = []
 
-    class Diverting(WarmNavigator):
-        def push(self, measurement: Measurement) -> list[Output]:
-            if isinstance(measurement, BaroSamples):
-                samples.append(measurement)
-                return []
-            return super().push(measurement)
+    def divert(measurement: Measurement) -> list[Measurement]:
+        if isinstance(measurement, BaroSamples):
+            samples.append(measurement)
+            return []
+        return [measurement]
 
     truth, run = read_track(reference, words=False) if reference else None, Collector()
     recording = Recording(path) if is_recording(path) else None
@@ -49,15 +44,11 @@ def replay_flight(path: Path, overrides: list[str], reference: Path | None) -> F
         if not (rig.settings.baro and rig.settings.imu):
             raise InputError(f"{path}: a calibration needs [baro], and [imu] for the pitch")
 
-        def build(settings: Settings) -> Diverting:
-            cache = held.get(WARM_START) if rig.settings.gnss.warm_start else None
-            return Diverting(settings, ephemeris_cache.decode(cache))
-
         compile_kernels(rig, live=False)
         if recording:
-            play(recording, rig, [run], build=build)
+            play(recording, rig, [run], warm_start=held.get(WARM_START), intercept=divert)
         else:
-            replay(rig, [run], build=build)
+            replay(rig, [run], intercept=divert)
     if not samples:
         raise InputError(f"{path}: the barometer gave no samples")
     t_ns = np.concatenate([s.t_ns for s in samples]) + to_ns(rig.settings.baro.time_offset_s)

@@ -8,12 +8,11 @@ from typing import Any
 
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.errors import InputError
-from fusion.warm_start import WarmNavigator
 from hil.config import Rig
 from hil.inputs.channel import read_navigation
 from hil.inputs.link import Link
 from hil.node.garbage import short_pauses
-from hil.node.node import Node, with_flags
+from hil.node.node import Node, on_ports
 from hil.node.weather import open_feed
 from hil.recording import ephemeris_cache
 from hil.recording.layout import WEATHER
@@ -44,9 +43,7 @@ class LiveNode:
         warm_start: bytes | None = None,
     ) -> None:
         self._rig, self._recorder = rig, recorder
-        cached = ephemeris_cache.decode(warm_start)
-        self._navigator = WarmNavigator(with_flags(rig.settings), cached)
-        self.node = Node(rig, [*sinks, recorder] if recorder else sinks, lambda _: self._navigator)
+        self.node = Node(rig, [*sinks, recorder] if recorder else sinks, on_ports(rig, warm_start))
         for measurement in read_navigation(self.node.channels):
             self.node.push(measurement)
         self._weather = open_feed(rig, background=True)
@@ -86,7 +83,7 @@ class LiveNode:
 
     def _save_cache(self) -> None:
         if self._recorder and self._rig.settings.gnss.warm_start:
-            if heard := self._navigator.heard():
+            if heard := self.node.navigator.warm_start.heard():
                 path = ephemeris_cache.cache_path(self._rig)
                 self._recorder.save(path, ephemeris_cache.encode(heard))
 

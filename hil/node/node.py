@@ -1,5 +1,6 @@
 """The node: bytes to measurements, measurements to the navigator, its outputs to the sinks."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -7,7 +8,6 @@ from typing import Any, NamedTuple
 from msgspec import structs
 
 from fusion import navigator
-from fusion.augmentation import rehearsal
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.errors import InputError
 from fusion.measurements import (
@@ -34,9 +34,12 @@ from hil.inputs.sync.host_clock import HostClock
 from hil.inputs.sync.sensor_sync import Method, SensorSync
 from hil.inputs.timebase import Samples, TimeBase
 from hil.node.interference import InterferenceWatch
+from hil.recording import ephemeris_cache
 from hil.sinks import Follower, Published, Sink, SinkError, Status, UtcSink, smoothing_of
 
 BuildNavigator = Callable[[Settings], navigator.Navigator]
+Intercept = Callable[[Measurement], Iterable[Measurement]]
+"""Gives what the navigator is to get in place of a measurement."""
 
 _REPEAT_REFUSAL_NS = 30 * NS_PER_S
 _USUAL_LATENCY_S = 0.05
@@ -63,9 +66,13 @@ class Node:
     """
 
     def __init__(
-        self, rig: Rig, sinks: Sequence[Sink], build: BuildNavigator = navigator.Navigator
+        self,
+        rig: Rig,
+        sinks: Sequence[Sink],
+        build: BuildNavigator = navigator.Navigator,
+        intercept: Intercept | None = None,
     ) -> None:
-        self._navigator = _navigator_for(rig, build)
+        self.navigator, self._intercept = _navigator_for(rig, build), intercept
         self.channels: dict[str, Channel] = open_channels(rig)
         self.rows = 0
         self.first_error: Event | None = None
@@ -97,10 +104,10 @@ class Node:
         self._counted_ns: int | None = None
         self._counted: dict[str, tuple[int, int]] = {}
         if smoothing := smoothing_of(sinks):
-            self._navigator.keep(smoothing)
+            self.navigator.keep(smoothing)
         for sink in sinks:
             if isinstance(sink, Follower):
-                sink.follow(rig.settings, self._navigator.status)
+                sink.follow(rig.settings, self.navigator.status)
 
     def receive(self, name: str, data: bytes, arrival_ns: int) -> None:
         """Take bytes from the source ``name``; ``arrival_ns`` is on any steady clock."""
@@ -154,7 +161,7 @@ class Node:
             return
         changed = sync.method is not before
         if sensor == "imu" and (changed or abs(sync.shift_ns) >= _TOLD_SHIFT_NS):
-            self._navigator.retime_imu(sync.sigma_s, sync.shift_ns * 1e-9)
+            self.navigator.retime_imu(sync.sigma_s, sync.shift_ns * 1e-9)
             sync.shift_ns = 0
         if changed and (before, sync.method) != (None, Method.GPS):
             fell = before is not None and sync.method < before
@@ -178,7 +185,7 @@ class Node:
             stale.add(CORRECTIONS)  # It also holds on to its week.
         for name in stale:
             self.channels[name].renew()
-        self._navigate(self._navigator.start_scenario(t_ns, jump_ns))
+        self._navigate(self.navigator.start_scenario(t_ns, jump_ns))
         for broadcast in (*self._from_files, *self._since_doubt):
             self._forward(broadcast)
 
@@ -198,7 +205,8 @@ class Node:
         if isinstance(measurement, Products):
             self._products.append(measurement)
         for on_gps_time in self._timebase.convert(measurement):
-            self._navigate(self._navigator.push(on_gps_time))
+            for each in self._intercept(on_gps_time) if self._intercept else (on_gps_time,):
+                self._navigate(self.navigator.push(each))
 
     def _navigate(self, outputs: list[Output]) -> None:
         """Publish. A navigator that starts afresh forgets what is stated only once."""
@@ -207,7 +215,7 @@ class Node:
             return
         if any(isinstance(each, Event) and each.kind == "time_jump" for each in outputs):
             for stated in filter(None, (self._station, *self._products)):
-                self.publish(self._navigator.push(stated))
+                self.publish(self.navigator.push(stated))
 
     def _before_epoch(self) -> None:
         if self._latest is not None:
@@ -217,10 +225,10 @@ class Node:
                 self.place = Place(int(row["t_ns"]), lat_rad, lon_rad)
         if self.weather is not None:
             # Each time, because a navigator that starts afresh forgets it.
-            self.publish(self._navigator.push(Weather(self.weather)))
+            self.publish(self.navigator.push(Weather(self.weather)))
 
     def finish(self) -> None:
-        self.publish(self._navigator.finish())
+        self.publish(self.navigator.finish())
         self.publish(self._corrections.warnings() if self._corrections else ())
 
     def publish(self, outputs: Iterable[Published]) -> None:
@@ -260,7 +268,7 @@ class Node:
             "time_sync": time_sync,
             "baro_mode": self._baro_mode,
             "rf": self._interference.status(),
-            "navigator": self._navigator.status(),
+            "navigator": self.navigator.status(),
             **extra,
         }
         self.publish([Status(fields)])
@@ -276,7 +284,6 @@ def warm_up(rig: Rig) -> None:
     """Compile the navigator's kernels, or load them from the cache. Bad settings stop it first."""
     check(rig)
     navigator.warm_up(with_flags(rig.settings))
-    rehearsal.warm_up(with_flags(rig.settings))
 
 
 def warm_up_integrity_first(settings: Settings) -> None:
@@ -288,6 +295,12 @@ def warm_up_integrity_first(settings: Settings) -> None:
 
 def _is_live(rig: Rig) -> bool:
     return any(source.is_port for source in rig.sources)
+
+
+def on_ports(rig: Rig, warm_start: bytes | None) -> BuildNavigator:
+    """Give the navigator of a live run and of its recording, with this ephemeris cache."""
+    cached = ephemeris_cache.decode(warm_start if rig.settings.gnss.warm_start else None)
+    return functools.partial(navigator.Navigator, cached=cached)
 
 
 def with_flags(settings: Settings) -> Settings:

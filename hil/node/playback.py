@@ -11,13 +11,11 @@ from fusion.earth.time import NS_PER_S, to_ns
 from fusion.errors import InputError
 from fusion.settings import Settings
 from fusion.solution import Event, Severity, Solutions
-from fusion.warm_start import WarmNavigator
 from hil.config import Rig
 from hil.inputs.channel import read_navigation
 from hil.node import weather
-from hil.node.node import BuildNavigator, Node
-from hil.node.playback_faults import FaultyNavigator
-from hil.recording import ephemeris_cache
+from hil.node.node import Intercept, Node, on_ports
+from hil.node.playback_faults import PlaybackFaults
 from hil.recording.layout import RAW, SEQUENCE_SPAN, WEATHER
 from hil.recording.reader import Recorded, Recording
 from hil.simulator.faults import Fault
@@ -78,19 +76,15 @@ def play(
     start_s: float = 0.0,
     end_s: float = math.inf,
     faults: Sequence[Fault] = (),
-    build: BuildNavigator | None = None,
+    intercept: Intercept | None = None,
 ) -> dict[str, Any]:
     """Replay flat out or at ``speed`` times real time, and return the last status.
 
     ``start_s`` and ``end_s`` count from the recording's first message. What lies before
     ``start_s`` is run flat out and not given to the sinks, so the rest is as it was in flight.
     """
-    cached = ephemeris_cache.decode(warm_start if rig.settings.gnss.warm_start else None)
-    faulty = FaultyNavigator(rig, cached, faults) if faults else None
-    window = _Window(sinks)
-    node = Node(
-        rig, [window], build or (lambda settings: faulty or WarmNavigator(settings, cached))
-    )
+    faulty, window = PlaybackFaults(rig, faults) if faults else None, _Window(sinks)
+    node = Node(rig, [window], on_ports(rig, warm_start), faulty.intercept if faulty else intercept)
     for measurement in read_navigation(node.channels):
         node.push(measurement)
     feed = weather.open_feed(rig)

@@ -1,25 +1,21 @@
 """Faults in the replay of a recording, on a timeline that starts at the receiver's first epoch."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.measurements import BaroSamples, GnssEpoch, ImuSamples, Measurement
-from fusion.numerics.arrays import Records
-from fusion.solution import Event, Output
-from fusion.warm_start import WarmNavigator
+from fusion.solution import Event
 from hil.config import Rig
-from hil.node.node import with_flags
 from hil.simulator.faults import kinds
 from hil.simulator.faults.cable import damage
 from hil.simulator.faults.injector import Injector
 from hil.simulator.faults.recorded import idle_warning
 
 
-class FaultyNavigator(WarmNavigator):
-    """Takes measurements through the faults; ``cable`` does the same to bytes."""
+class PlaybackFaults:
+    """``intercept`` takes measurements through the faults; ``cable`` does the same to bytes."""
 
-    def __init__(self, rig: Rig, cached: Records, faults: Sequence[kinds.Fault]) -> None:
-        super().__init__(with_flags(rig.settings), cached)
+    def __init__(self, rig: Rig, faults: Sequence[kinds.Fault]) -> None:
         self._faults = faults
         self._injector = Injector([f for f in faults if not isinstance(f, kinds.OnPort)])
         for kind, section in ((ImuSamples, rig.settings.imu), (BaroSamples, rig.settings.baro)):
@@ -47,13 +43,10 @@ class FaultyNavigator(WarmNavigator):
                 data = b"".join(burst[2] for burst in left)
         return data
 
-    def push(self, measurement: Measurement) -> list[Output]:
+    def intercept(self, measurement: Measurement) -> Iterable[Measurement]:
         if self._first_epoch_ns is None and isinstance(measurement, GnssEpoch):
             self._first_epoch_ns = self._arrival_ns
-        outputs = []
-        for faulty in self._injector.push(measurement):
-            outputs += super().push(faulty)
-        return outputs
+        return self._injector.push(measurement)
 
     def warnings(self) -> Iterator[Event]:
         """Name each fault that met no data."""

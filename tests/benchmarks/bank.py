@@ -51,7 +51,7 @@ def _update_time():
 
     def timed(monitor, *arguments):
         start_s = time.process_time()
-        take_epoch(monitor, *arguments)
+        yield from take_epoch(monitor, *arguments)
         spent.append((time.process_time() - start_s, len(monitor._sources)))
 
     with crowded_sky(), patch.object(InertialMonitor, "take_epoch", timed):

@@ -8,13 +8,15 @@ import pytest
 from msgspec.structs import replace
 
 from fusion.earth.time import to_ns
-from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2, displaced
+from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2
 from fusion.errors import InputError
+from fusion.filter.updates import Correction
 from fusion.measurements import BaroSamples, Clock, GnssEpoch, ImuSamples
 from fusion.navigator import Navigator
-from fusion.rehearsal import rehearsal
 from fusion.settings import BaroSettings, ImuSettings, Settings
 from fusion.solution import Mode, Severity
+from fusion.state.layout import MOTION
+from fusion.warm_up import warm_up_run
 from hil.in_memory import navigate
 from hil.inputs.timebase import part
 from hil.sinks import Collector
@@ -167,9 +169,9 @@ def test_a_filter_that_is_ten_sigma_off_after_an_outage_recovers_and_says_so():
     navigator, out, pushed_m = Navigator(settings), Collector(), 0.0
     for each in without_gnss(stream, 364720, 364840):
         if not pushed_m and (time_of(each) or 0) > 364839:
-            estimate = navigator._track.estimate
-            pushed_m = 10 * estimate.sigma(0)
-            estimate.x[:3] = displaced(estimate.llh, (pushed_m, 0.0, 0.0))
+            estimator = navigator._estimator
+            pushed_m = 10 * estimator.estimate.sigma(0)
+            estimator._filter.apply(Correction(pushed_m * np.eye(1, MOTION)[0]))
         for output in navigator.push(each):
             out.write(output)
     errors = tokyo_errors(out.rows, confirmed_only=False)
@@ -295,7 +297,7 @@ def test_samples_that_are_not_on_gps_time_are_refused():
         Navigator(Settings()).push(BaroSamples(np.array([1]), np.array([1e5]), Clock.TIME_OF_WEEK))
 
 
-def test_the_rehearsal_aligns_and_excludes_so_that_nothing_compiles_in_flight():
-    out = navigate(*rehearsal(Settings(imu=ImuSettings(), baro=BaroSettings())))
+def test_the_warm_up_run_aligns_and_excludes_so_that_nothing_compiles_in_flight():
+    out = navigate(*warm_up_run(Settings(imu=ImuSettings(), baro=BaroSettings())))
     assert events(out, "aligned")
     assert events(out, "exclusion")

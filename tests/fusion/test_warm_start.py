@@ -5,7 +5,7 @@ import pytest
 
 from fusion.earth.time import DAY_S, to_ns
 from fusion.measurements import Ephemerides, GnssEpoch
-from fusion.warm_start import WarmNavigator
+from fusion.navigator import Navigator
 from hil.recording import ephemeris_cache
 from hil.sinks import Collector
 from tests.hil.recording.flights import bodies, cruise, kinds
@@ -24,7 +24,7 @@ def orbits(flight):
 
 
 def started(flight, cached, late_s=LATE_S):
-    navigator, collector = WarmNavigator(flight.settings, cached), Collector()
+    navigator, collector = Navigator(flight.settings, cached=cached), Collector()
     due = [Ephemerides(orbits(flight))]
     for measurement in flight.measurements():
         if isinstance(measurement, Ephemerides):

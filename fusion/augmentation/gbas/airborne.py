@@ -200,6 +200,6 @@ class Airborne:
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache, before a port opens."""
-    from fusion.augmentation.gbas.air_rehearsal import rehearse
+    from fusion.augmentation.gbas.air_warm_up import warm_up_service
 
-    rehearse(Airborne)
+    warm_up_service(Airborne)

@@ -44,16 +44,16 @@ from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.signals import SYSTEM_STRIDE, System, satellite_name
 from fusion.measurements import Ephemerides, GnssEpoch, Klobuchar, Measurement, Station
 from fusion.numerics.arrays import Records
-from fusion.rehearsal import rehearsal
 from fusion.settings import Settings
 from fusion.solution import Event, Severity
 from fusion.tuning import resolve
+from fusion.warm_up import warm_up_run
 
 FRAME_NS = to_ns(0.5)
 _STATION_DATA_NS = to_ns(10.0)
 _SHIFT_TIME_S = 600.0
 _FARTHEST_RECEIVER_M = 5000.0
-_REHEARSED = 10
+_WARM_UP_MEASUREMENTS = 10
 _IS_GALILEO = np.arange(SATS) // SYSTEM_STRIDE == System.GALILEO
 
 
@@ -293,7 +293,7 @@ class GroundStation:
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache, before a port opens."""
     station = GroundStation([(SEMI_MAJOR_M, 0.0, 0.0)])
-    for measurement in islice(rehearsal(Settings())[1], _REHEARSED):
+    for measurement in islice(warm_up_run(Settings())[1], _WARM_UP_MEASUREMENTS):
         if isinstance(measurement, GnssEpoch):
             station.process([measurement])
         else:

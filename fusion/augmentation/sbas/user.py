@@ -221,7 +221,7 @@ def _in_test(prns: list[int]) -> str:
 
 
 def warm_up() -> None:
-    """Compile what a rehearsal without frames does not reach."""
+    """Compile what a warm-up run without frames does not reach."""
     ranges = np.zeros(levels.FEWEST, RANGE_DTYPE)
     sights(ranges, np.zeros(0, OBSERVATION_DTYPE), ZERO, np.zeros(SYSTEM_STRIDE, np.bool_))
     put_corrections(ranges, np.zeros((1, 7)))

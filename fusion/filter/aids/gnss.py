@@ -1,32 +1,40 @@
 """Pseudoranges and their rates as measurements, with the clock and range-error states."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from fusion.earth.time import to_ns
-from fusion.earth.vectors import column, dot, take
+from fusion.earth.vectors import Vector, column, dot, take
 from fusion.events import EventLog
-from fusion.filter.estimate import Estimate, Rows
+from fusion.filter.aids.aid import Aid
+from fusion.filter.estimate import Estimate, Family, summed_sigma
+from fusion.filter.models import antenna_state, lag_s
+from fusion.filter.updates import (
+    AddState,
+    DropState,
+    Effect,
+    Retune,
+    Rows,
+    Step,
+    Updates,
+    Widen,
+    restart,
+)
 from fusion.gnss.atmosphere import ionosphere_obliquity
+from fusion.gnss.epoch import Epoch
 from fusion.gnss.error_model import IONOSPHERE_ACCURACY
 from fusion.gnss.ranges import CORRECTED_GROUP, GROUP_COUNT, USED
 from fusion.gnss.signals import SATELLITE_COUNT, SPEED_OF_LIGHT_MPS
-from fusion.inertial.motion import Dynamics
-from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.inertial.motion import Dynamics, Motion
+from fusion.numerics.arrays import Bools, Floats, Ints, Record, Records
 from fusion.numerics.compiled import kernel
 from fusion.numerics.statistics import median
 from fusion.solution import Severity, Use
-from fusion.state.layout import (
-    ACCELERATION,
-    CLOCK,
-    DRIFT,
-    IONOSPHERE,
-    MOTION,
-    POSITION,
-    VELOCITY,
-)
+from fusion.state.layout import ACCELERATION, CLOCK, DRIFT, IONOSPHERE, MOTION, POSITION, VELOCITY
+from fusion.tuning import Tuning
+
+RANGE_ERRORS, CLOCK_OFFSETS = Family("range", SATELLITE_COUNT), Family("group", GROUP_COUNT)
 
 SLOW_TIME_S, MULTIPATH_TIME_S = 1800.0, 100.0
 """Correlation times: of orbit, clock and atmosphere errors, and of multipath."""
@@ -39,126 +47,121 @@ _OPEN_CLOCK_M, _OPEN_DRIFT_MPS = 300.0, 300.0
 _TIMING_JITTER_S = 0.005  # between the Doppler and the IMU
 _UNSEEN_NS = to_ns(300.0)
 
-_SLOT_DTYPE = np.dtype([("state", np.int64), ("version", np.int64), ("seen_ns", np.int64)])
+_HISTORY_DTYPE = np.dtype([("version", np.int64), ("seen_ns", np.int64)])
+
+Tables = tuple[Ints, Ints]
+"""The state of each satellite's error, and of each clock group's offset."""
 
 
-class GnssAid:
-    """Owns the states after the core: an offset for each clock group, an error for each range."""
+class GnssAid(Aid[Epoch]):
+    """Takes epochs whose ranges were observed from the estimate's antenna.
 
-    def __init__(self, estimate: Estimate, gate_sigma: float, log: EventLog) -> None:
-        self._estimate, self._gate_sigma, self._log = estimate, gate_sigma, log
-        self._slots = np.zeros(SATELLITE_COUNT, _SLOT_DTYPE)
-        self._group_states = np.zeros(GROUP_COUNT, np.int64)
+    Its rows are one for each range, then one for each rate.
+    """
+
+    def __init__(self, tuning: Tuning, log: EventLog) -> None:
+        self.satellites = 0
+        """How many ranges of the latest epoch were fused."""
+        self._arm_b, self._gate_sigma = tuning.imu_to_antenna_b, float(tuning.profile.gate_sigma)
+        self._log, self._history = log, np.zeros(SATELLITE_COUNT, _HISTORY_DTYPE)
         self._clock_open = True
-        estimate.indices += [self._slots["state"], self._group_states]
-        estimate.psd[CLOCK], estimate.psd[DRIFT] = _CLOCK_PSD, _DRIFT_PSD
-        estimate.time_s[IONOSPHERE] = 2.0 * SLOW_TIME_S
 
-    def open_clock(self) -> None:
+    def start(self, estimate: Estimate) -> Updates:
+        yield Retune(slice(CLOCK, DRIFT + 1), psd=np.array([_CLOCK_PSD, _DRIFT_PSD]))
+        yield Retune(IONOSPHERE, 2.0 * SLOW_TIME_S)
+
+    def restart(self) -> None:
         """Take the clock and its drift afresh from the next ranges."""
         self._clock_open = True
 
-    def fuse(
-        self, ranges: Records, antenna_jacobian: Floats, witness: Callable[[Rows], None]
-    ) -> tuple[Floats, Bools]:
-        """Update with ranges observed from the estimate's antenna; ``witness`` sees them first.
-
-        Gives the test ratios and what passed, each of shape (2, ranges): ranges, then rates.
-        """
-        estimate = self._estimate
-        if _lacks_states(ranges, self._slots, self._group_states):
-            self._add_states(ranges)
-        steps = _tune(ranges, self._slots, estimate.t_ns, estimate.time_s, estimate.psd)
+    def prepare(self, estimate: Estimate, epoch: Epoch) -> Updates:
+        ranges, tables = epoch.ranges, _tables(estimate)
+        if _lacks_states(ranges, tables):
+            yield from self._add_states(estimate, ranges)
+            tables = _tables(estimate)
+        time_s, psd = estimate.time_s.copy(), estimate.psd.copy()
+        steps = _tune(ranges, tables[0], self._history, estimate.t_ns, time_s, psd)
+        yield Retune(slice(None), time_s, psd)
         if steps[0] > 0.0:
-            self._allow_steps(steps)
-        rows = self._rows(ranges, antenna_jacobian)
-        if self._follow_clock(ranges, rows):
-            rows = self._rows(ranges, antenna_jacobian)
-        witness(rows)
-        ratio = estimate.fuse(rows, self._gate_sigma)
-        group = _failing_group(ranges, rows.kept)
+            for state in (np.flatnonzero(steps[1:] < 0.0) + 1).tolist():
+                yield restart(state, steps[state], value=0.0)
+            stepped = np.flatnonzero(steps[1:] > 0.0) + 1
+            yield Widen(stepped, steps[stepped] ** 2)
+        self._clock_open |= epoch.clock_reset
+        yield from self._follow_clock(estimate, ranges, tables)
+
+    def linearise(self, estimate: Estimate, epoch: Epoch) -> Rows:
+        antenna = estimate.inertial, self._arm_b, lag_s(estimate, epoch.t_ns)
+        jacobian, innovation, variance, offered, source, integrity_variance = range_rows(
+            epoch.ranges, estimate.motion, antenna, _tables(estimate), estimate.dynamics
+        )
+        return Rows(
+            jacobian, innovation, variance, offered, self._gate_sigma, source, integrity_variance
+        )
+
+    def conclude(
+        self, estimate: Estimate, epoch: Epoch, rows: Rows | None, effect: Effect
+    ) -> Updates:
+        assert rows is not None and effect.fused is not None
+        ranges = epoch.ranges
+        self.satellites, group = _count_fused(ranges, effect.fused)
         if group:
             # Its own clock has stepped, or else the others' did and the filter followed them.
             members = (ranges["group"] == group) & (ranges["use"] == USED)
-            state = int(self._group_states[group])
-            estimate.x[state] += np.median(rows.innovation[: len(ranges)][members])
-            estimate.restart(state, _OPEN_CLOCK_M)
-        return ratio.reshape(2, -1), rows.kept.reshape(2, -1)
+            state = int(estimate.states(CLOCK_OFFSETS)[group])
+            step_m = np.median(rows.innovation[: len(ranges)][members])
+            yield restart(state, _OPEN_CLOCK_M, value=estimate.x[state] + step_m)
 
-    def _rows(self, ranges: Records, antenna_jacobian: Floats) -> Rows:
-        estimate = self._estimate
-        return Rows(
-            *range_rows(
-                ranges,
-                estimate.x,
-                antenna_jacobian,
-                self._slots,
-                self._group_states,
-                estimate.inertial,
-                estimate.dynamics,
-            )
+    def _add_states(self, estimate: Estimate, ranges: Records) -> Updates:
+        used, seen_ns = ranges[ranges["use"] == USED], self._history["seen_ns"]
+        seen_ns[used["sat"]] = estimate.t_ns
+        unseen = (estimate.states(RANGE_ERRORS) > 0) & (seen_ns < estimate.t_ns - _UNSEEN_NS)
+        for sat in np.flatnonzero(unseen).tolist():
+            self._history[sat] = 0, 0
+            yield DropState(RANGE_ERRORS, sat)
+        for group in np.unique(used["group"]).tolist():
+            if not estimate.states(CLOCK_OFFSETS)[group]:
+                clock_m = float(np.median(used["residual_m"][used["group"] == group]))
+                if not estimate.states(CLOCK_OFFSETS).any():
+                    yield restart(CLOCK, _OPEN_CLOCK_M, value=clock_m)
+                yield AddState(CLOCK_OFFSETS, group, clock_m - estimate.x[CLOCK], _OPEN_CLOCK_M**2)
+                yield Retune(-1, psd=_SERVICE_PSD if group >= CORRECTED_GROUP else _GROUP_PSD)
+        for sat in used["sat"][estimate.states(RANGE_ERRORS)[used["sat"]] == 0].tolist():
+            yield AddState(RANGE_ERRORS, sat)
+
+    def _follow_clock(self, estimate: Estimate, ranges: Records, tables: Tables) -> Updates:
+        """Give a step that all ranges, or all rates, share to the clock."""
+        jump_m, jump_mps, spread_m, spread_mps = _shared_steps(
+            ranges, estimate.x, estimate.cov, tables
         )
-
-    def _add_states(self, ranges: Records) -> None:
-        estimate, states = self._estimate, self._slots["state"]
-        used = ranges[ranges["use"] == USED]
-        self._slots["seen_ns"][used["sat"]] = estimate.t_ns
-        unseen = (states > 0) & (self._slots["seen_ns"] < estimate.t_ns - _UNSEEN_NS)
-        for sat in np.flatnonzero(unseen):
-            state, self._slots[sat] = int(states[sat]), (0, 0, 0)
-            estimate.remove(state)
-        for group in np.unique(used["group"]):
-            if not self._group_states[group]:
-                offset_m = np.median(used["residual_m"][used["group"] == group]) - estimate.x[CLOCK]
-                if not self._group_states.any():
-                    estimate.x[CLOCK] += offset_m
-                    offset_m = 0.0
-                self._group_states[group] = estimate.append(offset_m, _OPEN_CLOCK_M**2)
-                estimate.psd[-1] = _SERVICE_PSD if group >= CORRECTED_GROUP else _GROUP_PSD
-        for sat in used["sat"][states[used["sat"]] == 0]:
-            states[sat] = estimate.append(0.0, 0.0)
-
-    def _allow_steps(self, steps: Floats) -> None:
-        for state in (np.flatnonzero(steps[1:]) + 1).tolist():
-            if steps[state] < 0.0:
-                self._estimate.x[state] = 0.0
-                self._estimate.restart(state, -steps[state])
-            else:
-                self._estimate.disturb(steps[state] * np.eye(1, len(steps), state)[0])
-
-    def _follow_clock(self, ranges: Records, rows: Rows) -> bool:
-        """Give a step that all ranges, or all rates, share to the clock. Tell if there was one."""
-        estimate = self._estimate
-        jump_m, jump_mps = _shared_steps(rows.innovation, rows.kept)
-        spread_m = math.hypot(estimate.sigma(CLOCK, 1), estimate.sigma(POSITION))
-        spread_mps = math.hypot(estimate.sigma(DRIFT, 1), estimate.sigma(VELOCITY))
         jumped = abs(jump_m) > 20.0 + 6.0 * spread_m
         stepped = abs(jump_mps) > 1.0 + 6.0 * spread_mps
-        if math.isnan(jump_m) or not (jumped or stepped or self._clock_open):
-            return False
+        if math.isnan(jump_m):
+            return
         if jumped or self._clock_open:
-            estimate.x[CLOCK] += jump_m
-            estimate.restart(CLOCK, _OPEN_CLOCK_M + spread_m)
+            yield restart(CLOCK, _OPEN_CLOCK_M + spread_m, value=estimate.x[CLOCK] + jump_m)
         if stepped or self._clock_open:
-            estimate.x[DRIFT] += 0.0 if math.isnan(jump_mps) else jump_mps
-            estimate.restart(DRIFT, _OPEN_DRIFT_MPS + spread_mps)
+            drift_mps = estimate.x[DRIFT] + (0.0 if math.isnan(jump_mps) else jump_mps)
+            yield restart(DRIFT, _OPEN_DRIFT_MPS + spread_mps, value=drift_mps)
         if jumped and abs(jump_m) > 1e3 + 6.0 * spread_m:
-            self._allow_for_tags(ranges, jump_m / SPEED_OF_LIGHT_MPS)
+            yield from self._allow_for_tags(estimate, ranges, jump_m / SPEED_OF_LIGHT_MPS)
         self._clock_open = False
-        return True
 
-    def _allow_for_tags(self, ranges: Records, jump_s: float) -> None:
+    def _allow_for_tags(self, estimate: Estimate, ranges: Records, jump_s: float) -> Updates:
         """If the time tags did not step with the ranges, each range is off by its rate."""
-        estimate = self._estimate
         if not estimate.cov[IONOSPHERE + 1 :, POSITION].any():
             return  # nothing was fused yet: this is the first look at the clock
-        used = ranges[ranges["use"] == USED]
-        step = np.zeros(len(estimate.x))
-        step[self._slots["state"][used["sat"]]] = 3.0 * jump_s * np.nan_to_num(used["rate_mps"])
-        estimate.disturb(step)
+        used, step = ranges[ranges["use"] == USED], np.zeros(len(estimate.x))
+        states = estimate.states(RANGE_ERRORS)[used["sat"]]
+        step[states] = 3.0 * jump_s * np.nan_to_num(used["rate_mps"])
+        yield Step(step)
         self._log.counters["clock_jumps"] += 1
         message = f"the receiver's clock stepped by {1e3 * jump_s:.3f} ms"
         self._log.tell(estimate.t_ns, "clock_jump", Severity.INFO, message, jump_s=jump_s)
+
+
+def _tables(estimate: Estimate) -> Tables:
+    return estimate.states(RANGE_ERRORS), estimate.states(CLOCK_OFFSETS)
 
 
 @kernel
@@ -172,16 +175,18 @@ def merged_process(slow_m2: float, multipath_m2: float) -> tuple[float, float]:
 
 
 @kernel
-def _lacks_states(ranges: Records, slots: Records, group_states: Ints) -> bool:
+def _lacks_states(ranges: Records, tables: Tables) -> bool:
     for row in range(len(ranges)):
         out = ranges[row]
-        if out["use"] == USED and slots[out["sat"]]["state"] * group_states[out["group"]] == 0:
+        if out["use"] == USED and tables[0][out["sat"]] * tables[1][out["group"]] == 0:
             return True
     return False
 
 
 @kernel
-def _tune(ranges: Records, slots: Records, t_ns: int, time_s: Floats, psd: Floats) -> Floats:
+def _tune(
+    ranges: Records, states: Ints, history: Records, t_ns: int, time_s: Floats, psd: Floats
+) -> Floats:
     """Fit the error processes to this epoch.
 
     Gives the sigma by which each state may have stepped, as it does when it is new or its
@@ -193,8 +198,8 @@ def _tune(ranges: Records, slots: Records, t_ns: int, time_s: Floats, psd: Float
         out = ranges[row]
         if out["use"] != USED:
             continue
-        slot = slots[out["sat"]]
-        state, version = slot["state"], out["iode"] * GROUP_COUNT + out["group"]
+        slot = history[out["sat"]]
+        state, version = states[out["sat"]], out["iode"] * GROUP_COUNT + out["group"]
         time_s[state], psd[state] = merged_process(out["slow_m2"], out["multipath_m2"])
         if slot["version"] != version:
             same_signals = slot["version"] % GROUP_COUNT == out["group"]
@@ -218,20 +223,34 @@ def _tune(ranges: Records, slots: Records, t_ns: int, time_s: Floats, psd: Float
 
 
 @kernel
+def _slant(out: Record) -> float:
+    factor = out["ionosphere_factor"]
+    return factor * ionosphere_obliquity(out["elevation_rad"]) if factor else 0.0
+
+
+@kernel
+def _innovations(out: Record, x: Floats, tables: Tables) -> tuple[float, float]:
+    """Give that of a used range and of its rate, which is NaN if there is none."""
+    own, group = tables[0][out["sat"]], tables[1][out["group"]]
+    range_m = out["residual_m"] - x[CLOCK] - x[group] - x[own] - _slant(out) * x[IONOSPHERE]
+    closing_mps2 = dot(take(out["toward_n"], 0), take(x, ACCELERATION))
+    return range_m, out["rate_residual_mps"] - x[DRIFT] - closing_mps2 * out["rate_lag_s"]
+
+
+@kernel
 def range_rows(
     ranges: Records,
-    x: Floats,
-    antenna_jacobian: Floats,
-    slots: Records,
-    group_states: Ints,
-    inertial: bool,
+    motion: Motion,
+    antenna: tuple[bool, Vector, float],
+    tables: Tables,
     dynamics: Dynamics,
-) -> tuple[Floats, Floats, Floats, Bools]:
-    """Give the fields of ``Rows``: one row for each range, then one for each rate."""
-    count = len(ranges)
-    jacobian, kept = np.zeros((2 * count, len(x))), np.zeros(2 * count, np.bool_)
+) -> tuple[Floats, Floats, Floats, Bools, Ints, Floats]:
+    """Give the arrays of ``Rows``. ``antenna`` is the further arguments of ``antenna_state``."""
+    x, count, inertial = motion.x, len(ranges), antenna[0]
+    antenna_jacobian = antenna_state(motion, *antenna)[2]
+    jacobian, offered = np.zeros((2 * count, len(x))), np.zeros(2 * count, np.bool_)
     innovation, variance = np.zeros(2 * count), np.zeros(2 * count)
-    acceleration_n = take(x, ACCELERATION)
+    source, integrity_variance = np.zeros(2 * count, np.int64), np.zeros(2 * count)
     jerk_psd = 2.0 * dynamics.acceleration_sigma_mps2**2 / dynamics.acceleration_time_s
     for row in range(count):
         out, rate = ranges[row], count + row
@@ -239,46 +258,46 @@ def range_rows(
             continue
         toward_n, sweep_n = take(out["toward_n"], 0), take(out["sweep_n"], 0)
         for j in range(MOTION):
-            by_position, by_velocity = (
-                column(antenna_jacobian, 0, j),
-                column(antenna_jacobian, 3, j),
-            )
+            by_position = column(antenna_jacobian, 0, j)
             jacobian[row, j] = -dot(toward_n, by_position)
-            jacobian[rate, j] = -dot(toward_n, by_velocity) - dot(sweep_n, by_position)
+            jacobian[rate, j] = -dot(toward_n, column(antenna_jacobian, 3, j))
+            jacobian[rate, j] -= dot(sweep_n, by_position)
 
-        own, group = slots[out["sat"]]["state"], group_states[out["group"]]
-        slant = out["ionosphere_factor"] * ionosphere_obliquity(out["elevation_rad"])
+        own, group = tables[0][out["sat"]], tables[1][out["group"]]
         jacobian[row, CLOCK] = jacobian[row, group] = jacobian[row, own] = 1.0
-        jacobian[row, IONOSPHERE] = slant
-        innovation[row] = out["residual_m"] - x[CLOCK] - x[group] - x[own] - slant * x[IONOSPHERE]
-        variance[row], kept[row] = out["white_m2"], True
+        jacobian[row, IONOSPHERE] = _slant(out)
+        innovation[row], rate_mps = _innovations(out, x, tables)
+        variance[row], integrity_variance[row] = out["white_m2"], out["integrity_m2"]
+        offered[row], source[row], source[rate] = True, out["sat"], out["sat"]
 
-        if math.isfinite(out["rate_residual_mps"]):
-            lag_s, closing_mps2 = out["rate_lag_s"], dot(toward_n, acceleration_n)
-            jacobian[rate, DRIFT], kept[rate] = 1.0, True
-            innovation[rate] = out["rate_residual_mps"] - x[DRIFT] - closing_mps2 * lag_s
+        if math.isfinite(rate_mps):
+            lag_s = out["rate_lag_s"]
+            jacobian[rate, DRIFT], innovation[rate], offered[rate] = 1.0, rate_mps, True
             variance[rate] = out["rate_m2ps2"] + jerk_psd * (2.0 * lag_s) ** 3 / 20.0
             if inertial:
-                variance[rate] += (closing_mps2 * _TIMING_JITTER_S) ** 2
+                variance[rate] += (dot(toward_n, take(x, ACCELERATION)) * _TIMING_JITTER_S) ** 2
             else:
                 for axis in range(3):
                     jacobian[rate, ACCELERATION + axis] = toward_n[axis] * lag_s
-    return jacobian, innovation, variance, kept
+            integrity_variance[rate] = variance[rate]
+    return jacobian, innovation, variance, offered, source, integrity_variance
 
 
 @kernel
-def _failing_group(ranges: Records, kept: Bools) -> int:
-    """Give a clock group of which most ranges, and at least two, failed the gate; or 0."""
+def _count_fused(ranges: Records, fused: Bools) -> tuple[int, int]:
+    """Also give a clock group of which most ranges, and at least two, failed the gate; or 0."""
+    count = group = 0
     for row in range(len(ranges)):
-        if ranges[row]["use"] == USED and not kept[row]:
+        count += fused[row]
+        if ranges[row]["use"] == USED and not fused[row] and not group:
             members = failed = 0
             for other in range(len(ranges)):
                 if ranges[other]["use"] == USED and ranges[other]["group"] == ranges[row]["group"]:
                     members += 1
-                    failed += not kept[other]
+                    failed += not fused[other]
             if failed >= 2 and 2 * failed > members:
-                return ranges[row]["group"]
-    return 0
+                group = ranges[row]["group"]
+    return count, group
 
 
 @kernel
@@ -286,16 +305,23 @@ def mark_rejected(ranges: Records, ratio: Floats) -> tuple[int, int]:
     """Mark the ranges that failed the gate; count them, and the rates that did."""
     ranges_rejected = rates_rejected = 0
     for row in range(len(ranges)):
-        if ratio[0, row] > 1.0:
+        if ratio[row] > 1.0:
             ranges[row]["use"] = Use.REJECTED.value
             ranges_rejected += 1
-        rates_rejected += ratio[1, row] > 1.0
+        rates_rejected += ratio[len(ranges) + row] > 1.0
     return ranges_rejected, rates_rejected
 
 
 @kernel
-def _shared_steps(innovation: Floats, kept: Bools) -> tuple[float, float]:
-    values = np.empty(len(kept))
-    for row in range(len(kept)):
-        values[row] = innovation[row] if kept[row] else math.nan
-    return median(values[: len(kept) // 2]), median(values[len(kept) // 2 :])
+def _shared_steps(
+    ranges: Records, x: Floats, cov: Floats, tables: Tables
+) -> tuple[float, float, float, float]:
+    """Give the median innovation of the ranges and of the rates, and the sigma of each."""
+    range_m, rate_mps = np.empty(len(ranges)), np.empty(len(ranges))
+    for row in range(len(ranges)):
+        range_m[row] = rate_mps[row] = math.nan
+        if ranges[row]["use"] == USED:
+            range_m[row], rate_mps[row] = _innovations(ranges[row], x, tables)
+    spread_m = math.hypot(summed_sigma(cov, CLOCK, 1), summed_sigma(cov, POSITION, 3))
+    spread_mps = math.hypot(summed_sigma(cov, DRIFT, 1), summed_sigma(cov, VELOCITY, 3))
+    return median(range_m), median(rate_mps), spread_m, spread_mps

@@ -7,19 +7,19 @@ from scipy.spatial.transform import Rotation
 from fusion.earth.rotations import euler_jacobian, euler_rad
 from fusion.earth.wgs84 import earth_rate_n, offset_n_m
 from fusion.filter import models
-from fusion.filter.aids.gnss import _SLOT_DTYPE, range_rows
+from fusion.filter.aids.gnss import range_rows
 from fusion.filter.estimate import correct
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.ranges import GROUP_COUNT
 from fusion.gnss.signals import SATELLITE_COUNT
-from fusion.inertial.buffer import COLUMNS
 from fusion.inertial.motion import STRAPDOWN, Dynamics, advance, new_motion
+from fusion.inertial.samples import COLUMNS
 from fusion.inertial.strapdown import calibrated
 from fusion.measurements import GnssEpoch
 from fusion.profiles import resolve_profile
-from fusion.rehearsal import rehearsal
 from fusion.settings import Settings
 from fusion.state import layout
+from fusion.warm_up import warm_up_run
 
 ARM_B = (1.2, -0.4, -0.7)
 READING_RADPS = (0.2, -0.3, 0.4)
@@ -63,19 +63,20 @@ def test_antenna():
 
 
 def test_ranges_and_rates():
-    settings, stream = rehearsal(Settings())
+    settings, stream = warm_up_run(Settings())
     front_end = FrontEnd(settings, resolve_profile(settings))
     front_end.ephemerides.add(next(stream).records)
     epoch = next(each for each in stream if isinstance(each, GnssEpoch))
     ranges = front_end.ranges(epoch)
-    slots, groups = np.zeros(SATELLITE_COUNT, _SLOT_DTYPE), np.full(GROUP_COUNT, layout.CORE)
-    slots["state"][ranges["sat"]] = layout.CORE + 1 + np.arange(len(ranges))
+    slots, groups = np.zeros(SATELLITE_COUNT, np.int64), np.full(GROUP_COUNT, layout.CORE)
+    slots[ranges["sat"]] = layout.CORE + 1 + np.arange(len(ranges))
 
     def rows(error):
         motion = state(error, (0.05, 0.1, 900.0))
-        llh, vel_n, jacobian = antenna(motion)
+        llh, vel_n, _ = antenna(motion)
         front_end.observe(ranges, llh, vel_n, epoch.t_receiver_ns)
-        return range_rows(ranges, motion.x, jacobian, slots, groups, True, DYNAMICS)
+        placed = True, ARM_B, motion.x[layout.TIME_OFFSET]
+        return range_rows(ranges, motion, placed, (slots, groups), DYNAMICS)[:4]
 
     jacobian, _, _, kept = rows(np.zeros(SIZE))
     assert kept.all()

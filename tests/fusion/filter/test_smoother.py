@@ -5,8 +5,10 @@ from filterpy.kalman import KalmanFilter
 from numpy.testing import assert_allclose
 
 from fusion.earth.time import to_ns
-from fusion.filter.estimate import Estimate, Rows
+from fusion.filter.estimate import Family
+from fusion.filter.filter import Filter
 from fusion.filter.smoother import Smoother
+from fusion.filter.updates import AddState, DropState, Retune, Rows, TimeUpdate, restart
 from fusion.inertial.motion import Dynamics
 from fusion.state.layout import CLOCK, CORE, DRIFT
 
@@ -29,23 +31,19 @@ def theirs(values):
 
 def ours(values):
     """A clock, its drift and a Gauss-Markov error; an unrelated state comes and goes."""
-    estimate = Estimate(0, Dynamics(0.0, 0.0, 0.0, 1.0, 1.0))
-    estimate.restart(CLOCK, 3.0, 2)
-    states = [CLOCK, DRIFT, estimate.append(0.0, 9.0)]
-    estimate.psd[DRIFT], estimate.psd[CORE], estimate.time_s[CORE] = 0.1, PSD, TIME_S
-    estimate.smoother = smoother = Smoother([], estimate.cov)
+    filter, family = Filter(0, Dynamics(0.0, 0.0, 0.0, 1.0, 1.0)), Family("test", 2)
+    filter.apply_all([restart(CLOCK, 3.0, 2), AddState(family, 0, 0.0, 9.0)])
+    filter.apply_all([Retune(DRIFT, psd=0.1), Retune(CORE, TIME_S, PSD)])
+    estimate, smoother, states = filter.estimate, Smoother([], filter), [CLOCK, DRIFT, CORE]
     for step, value in enumerate(values):
-        estimate.advance(to_ns(step + 1), np.zeros(0, np.int64), np.zeros((0, 8)))
-        if step % 2:
-            estimate.remove(CORE + 1)
-        else:
-            estimate.append(5.0, 2.0)
+        filter.apply(TimeUpdate(to_ns(step + 1), np.zeros(0, np.int64), np.zeros((0, 8))))
+        filter.apply(DropState(family, 1) if step % 2 else AddState(family, 1, 5.0, 2.0))
         for row in range(0 if value is None else 2):
             jacobian = np.zeros((1, len(estimate.x)))
             jacobian[0, states] = JACOBIAN[row]
             innovation = value[row] - jacobian @ estimate.x
-            estimate.fuse(Rows(jacobian, innovation, VARIANCE[[row]], np.ones(1, np.bool_)), np.inf)
-        smoother.mark(estimate.cov, CORE + 1, estimate.x[states])
+            filter.apply(Rows(jacobian, innovation, VARIANCE[[row]], np.ones(1, np.bool_), np.inf))
+        smoother.mark(CORE + 1, estimate.x[states])
     smoother.flush()
     marks = list(smoother.backward())[::-1]
     return [x + e[states] for x, e, _ in marks], [cov[states][:, states] for *_, cov in marks]

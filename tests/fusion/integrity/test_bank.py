@@ -11,6 +11,7 @@ from fusion.integrity.bank import (
     SHARED,
     Bank,
     Batch,
+    disturb,
     propagate,
     slow_state,
     subsets,
@@ -29,7 +30,7 @@ def run_bank(seed, bias_m=0.0, clock=NO_CLOCK, gate=np.inf):
     bank = Bank(np.zeros(MOTION), np.ones(SHARED))
     for _ in range(SOURCES):
         bank.add_source()
-    bank.disturb(np.r_[np.zeros(SHARED), np.ones(2 * SOURCES)])
+    disturb(bank.filters, np.r_[np.zeros(SHARED), np.ones(2 * SOURCES)])
     bank.arrange(np.eye(SOURCES + 1, SOURCES, -1, np.bool_), np.zeros(MOTION), np.ones(STATES))
     steps = []
     for _ in range(5):
@@ -43,7 +44,7 @@ def run_bank(seed, bias_m=0.0, clock=NO_CLOCK, gate=np.inf):
             jacobian, value, np.ones(SOURCES), np.arange(SOURCES), every, np.full(SOURCES, clock)
         )
         propagate(bank.filters, top, noise, shift, decay, fresh)
-        bank.update(batch, gate)
+        list(bank.update(batch, gate))
         steps.append((top, noise, shift, decay, fresh, batch))
     return bank, steps
 

@@ -8,7 +8,8 @@ import pytest
 from msgspec.structs import replace
 
 from fusion.errors import InputError
-from fusion.estimator.estimator import Track
+from fusion.estimator.estimator import Estimator
+from fusion.filter.updates import Rows, restart
 from fusion.gnss.signals import satellite_name
 from fusion.navigator import Navigator
 from fusion.settings import ImuSettings, Settings
@@ -93,11 +94,13 @@ def test_a_level_follows_a_correction_of_the_time_offset():
     navigator = Navigator(flight.settings)
     for measurement in flight.measurements():
         navigator.push(measurement)
-    estimate, bank = navigator._track.estimate, navigator._track._guard.bank
-    before_m = bank.bound().hpl_m
-    estimate.correct(0.1 * np.eye(len(estimate.x))[TIME_OFFSET])
-    moved_m = 0.1 * np.hypot(*estimate.vel_n[:2])
-    assert bank.bound().hpl_m - before_m == pytest.approx(moved_m, abs=0.5)
+    estimator = navigator._estimator
+    before, offset = estimator.snapshot().bound, np.eye(1, len(estimator.estimate.x), TIME_OFFSET)
+    estimator._filter.apply(restart(TIME_OFFSET, 1.0))
+    estimator._filter.apply(Rows(offset, np.array([0.1]), np.zeros(1), np.ones(1, bool), np.inf))
+    after, moved_m = estimator.snapshot().bound, 0.1 * np.hypot(*estimator.estimate.vel_n[:2])
+    assert not after.of_antenna
+    assert after.hpl_m - before.hpl_m == pytest.approx(moved_m, abs=0.5)
 
 
 def test_no_bank_starts_on_a_fix_that_nothing_has_checked():
@@ -130,14 +133,14 @@ def test_a_drag_off_of_all_satellites_raises_an_alert_before_it_misleads(drag):
 
 
 def test_the_alert_for_a_drag_off_outlasts_a_restart_of_the_filter(monkeypatch):
-    take_tick, ticks = Track.take_tick, itertools.count()
+    take_sensors, stops = Estimator.take_sensors, itertools.count()
 
-    def diverge_once(track, imu_is_live):
-        take_tick(track, imu_is_live)
-        if next(ticks) == 190:
-            track.estimate.cov[:] = np.nan
+    def diverge_once(estimator, imu_is_live):
+        take_sensors(estimator, imu_is_live)
+        if next(stops) == 190:
+            estimator._filter.apply(restart(0, np.nan))
 
-    monkeypatch.setattr(Track, "take_tick", diverge_once)
+    monkeypatch.setattr(Estimator, "take_sensors", diverge_once)
     out, errors = fly(faulty({"kind": "spoof", "start_s": 70, "velocity_mps": [0, 0.5, 0]}))
     assert events(out, "diverged")
     assert (errors.between(100, 120).rows["reason"] == Reason.INERTIAL_MISMATCH).all()

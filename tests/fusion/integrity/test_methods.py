@@ -7,9 +7,9 @@ import pytest
 from msgspec.structs import replace
 
 from fusion.integrity import adjustment, methods
-from fusion.rehearsal import rehearsal
 from fusion.settings import IntegritySettings, Settings
 from fusion.solution import Integrity
+from fusion.warm_up import warm_up_run
 from hil.in_memory import navigate
 from tests import recordings
 from tests.recordings import errors_from, recording, tow_s
@@ -74,10 +74,10 @@ def test_dc3_excludes_g27_from_its_first_faulty_epoch_and_nothing_else(keys):
     ("keys", "expected"),
     [({}, {"evaluate_adjusted"}), ({"adjust_estimator": False}, set()), (RAIM, {"evaluate_raim"})],
 )
-def test_the_rehearsal_compiles_only_what_is_chosen(monkeypatch, keys, expected):
+def test_the_warm_up_run_compiles_only_what_is_chosen(monkeypatch, keys, expected):
     called = set()
     for module, name in (adjustment, "evaluate_adjusted"), (methods, "evaluate_raim"):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, n=name, f=real: called.add(n) or f(*a))
-    navigate(*rehearsal(Settings(integrity=IntegritySettings(**keys))))
+    navigate(*warm_up_run(Settings(integrity=IntegritySettings(**keys))))
     assert called == expected

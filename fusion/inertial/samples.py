@@ -1,14 +1,16 @@
-"""What a short run of IMU samples says of whether the platform is at rest."""
+"""The columns of an IMU sample, and whether a short run of them shows the platform at rest."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fusion.inertial.buffer import ACCEL, CLIPPED, GYRO
 from fusion.inertial.grades import Grade
 from fusion.numerics.arrays import Floats, Ints
 from fusion.numerics.compiled import kernel
+
+# Columns of a sample. A doubt is extra noise density, where a reading was clipped or is missing.
+ACCEL, GYRO, ACCEL_DOUBT, GYRO_DOUBT, CLIPPED, COLUMNS = 0, 3, 6, 7, 8, 9
 
 _IDLE_ACCEL_MPS2, _IDLE_GYRO_RADPS = 0.08, math.radians(0.3)  # an engine's tick-over
 

@@ -39,7 +39,7 @@ _SKY_RAD = np.radians(
 )
 
 
-def rehearsal(settings: Settings) -> tuple[Settings, Iterator[Measurement]]:
+def warm_up_run(settings: Settings) -> tuple[Settings, Iterator[Measurement]]:
     """Give plain settings with the same sensors, and a run along the equator with one fault."""
     plain = Settings(
         imu=ImuSettings(grade="industrial") if settings.imu else None,

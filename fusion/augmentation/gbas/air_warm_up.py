@@ -20,16 +20,16 @@ from fusion.earth.vectors import ZERO
 from fusion.events import EventLog
 from fusion.gnss.front_end import FrontEnd
 from fusion.measurements import Ephemerides, GbasBlock, GnssEpoch
-from fusion.rehearsal import rehearsal
 from fusion.settings import CorrectionsSettings, GbasSettings, Settings
 from fusion.tuning import resolve
+from fusion.warm_up import warm_up_run
 
 
-def rehearse(open_service: Callable[[Context], Service]) -> None:
+def warm_up_service(open_service: Callable[[Context], Service]) -> None:
     tuning = resolve(Settings(corrections=CorrectionsSettings(gbas=GbasSettings(service="F"))))
     front_end = FrontEnd(tuning.settings, tuning.profile)
     service = open_service(Context(tuning, front_end, EventLog()))
-    for measurement in rehearsal(tuning.settings)[1]:
+    for measurement in warm_up_run(tuning.settings)[1]:
         if isinstance(measurement, Ephemerides):
             front_end.ephemerides.add(measurement.records)
         elif isinstance(measurement, GnssEpoch):
