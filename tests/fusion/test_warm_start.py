@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from fusion.earth.time import DAY_S, to_ns
 from fusion.measurements import Ephemerides, GnssEpoch
 from fusion.navigator import Navigator
+from fusion.settings import FlagSettings
 from hil.recording import ephemeris_cache
 from hil.sinks import Collector
 from tests.hil.recording.flights import bodies, cruise, kinds
@@ -23,8 +25,8 @@ def orbits(flight):
     return next(m for m in flight.measurements() if isinstance(m, Ephemerides)).records.copy()
 
 
-def started(flight, cached, late_s=LATE_S):
-    navigator, collector = Navigator(flight.settings, cached=cached), Collector()
+def started(flight, cached, late_s=LATE_S, settings=None):
+    navigator, collector = Navigator(settings or flight.settings, cached=cached), Collector()
     due = [Ephemerides(orbits(flight))]
     for measurement in flight.measurements():
         if isinstance(measurement, Ephemerides):
@@ -52,6 +54,14 @@ def test_a_good_cache_gives_a_position_at_once_and_levels_once_confirmed(flight)
     assert error_m.max() < 5
     assert np.isnan(rows["hpl_m"][t_s < LATE_S - 0.1]).all()
     assert (rows["hpl_m"] > error_m)[t_s > LATE_S + 1].all()
+
+
+def test_the_flags_hear_of_no_level_while_the_cache_is_on_trial(flight):
+    flags = FlagSettings(settle_s=5.0)
+    collector = started(flight, orbits(flight), settings=replace(flight.settings, flags=flags))
+    raised = [e for e in collector.events if e.details.get("cause") == "protection_level"]
+    assert raised[0].details["reason"] == "unmonitored_risk"
+    assert not any("hpl_m" in e.details for e in raised if e.t_ns < flight.start_ns + to_ns(LATE_S))
 
 
 @pytest.mark.parametrize("other", ["date", "orbits"])
