@@ -6,7 +6,6 @@ is made as if the samples had come one by one, so how they were cut into runs ne
 """
 
 import math
-from collections import deque
 from dataclasses import replace
 from typing import Any, cast
 
@@ -21,7 +20,8 @@ from fusion.earth.time import describe, to_ns
 from fusion.earth.vectors import ZERO
 from fusion.errors import InputError
 from fusion.estimator.backlog import NEVER_NS, Backlog
-from fusion.estimator.estimator import AIDING_NS, Estimator, Inputs
+from fusion.estimator.estimator import Inputs
+from fusion.estimator.schedule import Schedule
 from fusion.events import EventLog
 from fusion.flags.watch import FlagWatch
 from fusion.gnss.epoch import Epoch
@@ -35,7 +35,6 @@ from fusion.gnss.warm_start import WarmStart
 from fusion.inertial.buffer import MAX_GAP_NS, ImuBuffer
 from fusion.integrity.feasibility import check_feasible
 from fusion.integrity.monitor import IntegrityMonitor
-from fusion.integrity.snapshot import Fix
 from fusion.measurements import (
     Clock,
     Ephemerides,
@@ -51,7 +50,6 @@ from fusion.numerics.steps import Steps
 from fusion.output.predictor import Predictor
 from fusion.output.report import (
     biases_status,
-    integrity_report,
     mode_events,
     systems_status,
     why_no_fix,
@@ -89,8 +87,6 @@ class Navigator:
         self.warm_start = WarmStart(settings, tuning.profile, cached, log)
         self._order = EpochOrder(log)
         self._buffer_ns = to_ns(settings.filter.buffer_s)
-        self._pending: deque[Epoch] = deque()
-        self._judged: list[tuple[Epoch, tuple[Fix, bool] | None]] = []
         self._ranges = np.zeros(0, RANGE_DTYPE)
         self._epoch_ns: int | None = None
         self._late_since_ns: int | None = None
@@ -132,6 +128,7 @@ class Navigator:
     def keep(self, hindsight: Smoothing) -> None:
         """Note all that smoothing needs. Call it before the first measurement."""
         self._smoothing = hindsight
+        self._restart()
 
     def retime_imu(self, sigma_s: float, shift_s: float = 0.0) -> None:
         """Take the time sync's word on how good the IMU's stamps are, and how far it moved them.
@@ -143,7 +140,8 @@ class Navigator:
         if settings.imu and self._follows_sync:
             imu = structs.replace(settings.imu, time_offset_sigma_s=sigma_s)
             self._tuning = replace(self._tuning, settings=structs.replace(settings, imu=imu))
-        self._retime(shift_s)
+        self._schedule.tuning = self._tuning
+        self._schedule.retime(shift_s)
         self._adopt()
 
     def start_scenario(self, t_ns: int, jump_ns: int) -> list[Output]:
@@ -164,7 +162,7 @@ class Navigator:
 
     def status(self) -> dict[str, Any]:
         """Give the mode, the counters, the use of each constellation and the sensor errors."""
-        counters, estimator = self._log.counters + self._imu.drops, self._estimator
+        counters, estimator = self._log.counters + self._imu.drops, self._schedule.estimator
         counters["cycle_slips"] = self._front_end.smoother.slips
         ephemerides = self._front_end.ephemerides
         counters["ephemerides_refused"] = ephemerides.refused
@@ -197,13 +195,13 @@ class Navigator:
         self._imu: ImuBuffer = self._buffers.get("imu") or ImuBuffer(ImuSettings(), tuning.profile)
 
     def _restart(self) -> None:
-        self._estimator: Estimator | None = None
         self._predictor: Predictor | None = None
         self._mode: Mode | None = None
-        self._imu_is_live, self._published_ns, self._stop_ns = False, 0, NEVER_NS
+        self._published_ns, self._stop_ns = 0, NEVER_NS
         self._imu.clear()
-        self._pending.clear()
         self._monitor = IntegrityMonitor(self._tuning, self._front_end, self._filter_log)
+        parts = self._front_end, self._imu, self._buffers, self._monitor, self._filter_log
+        self._schedule = Schedule(self._tuning, Inputs(*parts, self._smoothing))
 
     def _jump(self, t_ns: int, jump_ns: int) -> None:
         self._restart()
@@ -220,6 +218,7 @@ class Navigator:
     def _follow_warm_start(self, is_refuted: bool) -> None:
         if is_refuted:
             self._restart()
+        self._monitor.has_support = not self.warm_start.is_on_trial
 
     # Measurements
 
@@ -240,11 +239,13 @@ class Navigator:
     def _take_gnss(self, raw: GnssEpoch) -> None:
         if self._backlog:
             self._adopt()
-        has_fix = self._estimator is not None
+        has_fix = self._schedule.estimator is not None
         self._follow_warm_start(self.warm_start.see(raw, self._front_end, has_fix))
         if self._switch:
             self._switch.take(raw)
-        epochs, jump_ns = self._order.admit(raw, self._imu.newest_ns if self._imu_is_live else None)
+        epochs, jump_ns = self._order.admit(
+            raw, self._imu.newest_ns if self._schedule.imu_is_live else None
+        )
         if jump_ns:
             self._jump(epochs[0].t_receiver_ns, jump_ns)
         for admitted in epochs:
@@ -255,7 +256,7 @@ class Navigator:
         if self._backlog:
             self._adopt()
         self._ranges = ranges = self._front_end.ranges(raw)
-        estimate = self._estimator.estimate if self._estimator else None
+        estimate = self._schedule.estimator.estimate if self._schedule.estimator else None
         llh = estimate.llh if estimate else rough_position(ranges)
         clock_m = math.nan if llh is None else rough_clock_m(ranges, llh)
         if math.isnan(clock_m):
@@ -266,12 +267,12 @@ class Navigator:
             message = "the Dopplers contradict the ranges and are not used; check their sign"
             self._log.warn_seldom(t_ns, "doppler_mismatch", message, every_s=300)
 
-        now_ns = self._imu.newest_ns if self._imu_is_live else t_ns
+        now_ns = self._imu.newest_ns if self._schedule.imu_is_live else t_ns
         if self._is_too_late(t_ns, now_ns - t_ns):
             return
         epoch = Epoch(t_ns, ranges, raw.clock_reset, np.ascontiguousarray(raw.observations))
         self._backlog.add(self._correct(epoch, raw), now_ns)
-        if not self._imu_is_live:
+        if not self._schedule.imu_is_live:
             self._lose_imu(None)
         elif t_ns - now_ns > max(self._buffer_ns, MAX_GAP_NS):
             older_s = (t_ns - now_ns) * 1e-9
@@ -285,7 +286,7 @@ class Navigator:
             return False
         if t_ns - (self._late_since_ns or t_ns) > _LATE_PATIENCE_NS:
             self._lose_imu(f"its stamps run {late_ns * 1e-9:.1f} s ahead of GNSS")
-            self._estimator = None
+            self._schedule.estimator = None
             return False
         self._late_since_ns = self._late_since_ns or t_ns
         message = (
@@ -310,13 +311,13 @@ class Navigator:
     def _follow_imu(self, first: int, stop: int) -> None:
         """Publish a row for each new sample, making each stop of the filter as it falls due."""
         imu, backlog = self._imu, self._backlog
-        if not self._imu_is_live:
+        if not self._schedule.imu_is_live:
             # Samples that the solution has passed cannot carry it; those far ahead would take it.
             first = max(first, imu.index(self._published_ns + 1))
             t_ns = int(imu.t_ns[first]) if first < stop else NEVER_NS
             if first >= stop or t_ns - (self._epoch_ns or t_ns) > self._buffer_ns:
                 return
-            self._imu_is_live = True
+            self._schedule.imu_is_live = True
             if self._log.counters["imu_losses"]:
                 self._log.tell(t_ns, "imu_back", Severity.INFO, "the IMU is back and aligns again")
         while first < stop:
@@ -333,121 +334,56 @@ class Navigator:
     def _lose_imu(self, cause: str | None) -> None:
         """Go on without the IMU: each waiting epoch gives a row of its own."""
         self._backlog.finish()
-        if self._imu_is_live:
-            self._imu_is_live = False
-            if self._estimator:
-                self._estimator.lose_imu()
+        if self._schedule.imu_is_live:
+            self._schedule.imu_is_live = False
+            if self._schedule.estimator:
+                self._schedule.estimator.lose_imu()
             self._adopt()
             if cause:
                 self._log.counters["imu_losses"] += 1
                 message = f"the IMU is lost, as {cause}: the solution is from GNSS alone"
                 self._log.tell(self._imu.newest_ns, "imu_lost", Severity.WARNING, message)
-        while self._pending:
-            epoch = self._pending.popleft()
-            self._backlog.add(self._take_epoch(epoch), epoch.t_ns)
+        while self._schedule.pending:
+            epoch = self._schedule.pending.popleft()
+            self._backlog.add(self._schedule.take_epoch(epoch), epoch.t_ns)
             self._adopt()
             self._publish(np.array([epoch.t_ns]))
 
-    # The filter's work. It runs from the backlog, and reads nothing that a later sample changes.
-
     def _defer_stops(self, now_ns: int) -> None:
-        self._backlog.add(self._make_stops(now_ns), now_ns)
+        self._backlog.add(self._schedule.make_stops(now_ns), now_ns)
         if self._backlog.due_ns <= now_ns:
             self._adopt()
 
     def _correct(self, epoch: Epoch, raw: GnssEpoch) -> Steps:
         if self._switch:
-            estimator, t_ns = self._estimator, epoch.t_ns
+            estimator, t_ns = self._schedule.estimator, epoch.t_ns
             llh, vel_n = estimator.foresee(t_ns) if estimator else (None, ZERO)
             if llh := llh or rough_position(epoch.ranges):
                 _, report, carriers = self._switch.apply(epoch.ranges, Rover(raw, t_ns, llh, vel_n))
                 report = report.without_levels() if self.warm_start.is_on_trial else report
                 epoch = epoch._replace(service=report, carriers=carriers)
             yield
-        self._pending.append(epoch)
-
-    def _next_stop_ns(self) -> int:
-        estimator = self._estimator
-        due_ns = estimator.next_aiding_ns + self._buffer_ns if estimator else NEVER_NS
-        return min(due_ns, self._stop_for(self._pending[0])) if self._pending else due_ns
-
-    def _stop_for(self, epoch: Epoch) -> int:
-        return self._estimator.stop_for(epoch) if self._estimator else epoch.t_ns
-
-    def _make_stops(self, now_ns: int) -> Steps:
-        while self._next_stop_ns() <= now_ns:
-            if self._pending and self._stop_for(self._pending[0]) <= now_ns:
-                yield from self._take_epoch(self._pending.popleft())
-            else:
-                self._take_sensors()
-
-    def _take_sensors(self) -> None:
-        if self._estimator:
-            self._estimator.take_sensors(self._imu_is_live)
-            self._drop_if_diverged()
-
-    def _take_epoch(self, epoch: Epoch) -> Steps:
-        estimator, stop_ns, judged = self._estimator, self._stop_for(epoch), None
-        self._monitor.has_support = not self.warm_start.is_on_trial
-        others = (buffer for buffer in self._buffers.values() if buffer is not self._imu)
-        if estimator and not (self._imu_is_live or any(others)):
-            latest_ns = epoch.t_ns // AIDING_NS * AIDING_NS
-            estimator.next_aiding_ns = max(estimator.next_aiding_ns, latest_ns)
-        while self._estimator and self._estimator.next_aiding_ns < stop_ns:
-            self._take_sensors()
-            yield
-        if estimator := self._estimator:
-            was_aligned = estimator.estimate.inertial
-            judged = yield from estimator.take_epoch(epoch, stop_ns, self._imu_is_live)
-            if not was_aligned:
-                self._retime(0.0)  # The stamps may have changed since the filter began.
-        elif fix := self._first_fix(epoch):
-            parts = self._front_end, self._imu, self._buffers, self._monitor, self._filter_log
-            self._estimator = Estimator(self._tuning, Inputs(*parts, self._smoothing), epoch.t_ns)
-            judged = yield from self._estimator.take_epoch(epoch, epoch.t_ns, False, fix)
-        self._drop_if_diverged()
-        self._judged.append((epoch, judged))
-
-    def _first_fix(self, epoch: Epoch) -> Fix | None:
-        llh = rough_position(epoch.ranges)
-        fix = None if llh is None else self._monitor.screen(epoch, llh, ZERO)
-        if fix is not None and fix.result.solved:
-            return fix
-        self._filter_log.outputs.append(integrity_report(epoch.t_ns, epoch.ranges, fix))
-        return None
-
-    def _retime(self, shift_s: float) -> None:
-        imu, estimator = self._tuning.settings.imu, self._estimator
-        if imu and imu.time_offset_sigma_s is not None and estimator:
-            if estimator.estimate.inertial:
-                estimator.retime(imu.time_offset_sigma_s, shift_s)
-
-    def _drop_if_diverged(self) -> None:
-        if self._estimator and not (estimate := self._estimator.estimate).is_sound:
-            self._log.counters["resets"] += 1
-            message = "the estimate has diverged and is dropped: waiting for a new fix"
-            self._filter_log.tell(estimate.t_ns, "diverged", Severity.WARNING, message)
-            self._estimator = None
+        self._schedule.pending.append(epoch)
 
     # Rows
 
     def _adopt(self) -> None:
         """Finish the filter's work. Rows come from its new snapshot from here on."""
         self._backlog.finish()
-        if self._estimator is None:
+        if (estimator := self._schedule.estimator) is None:
             self._predictor = self._mode = None
         elif self._predictor is None:
-            self._predictor = Predictor(self._estimator.snapshot())
-        elif self._estimator.has_changed:
-            self._predictor.adopt(self._estimator.snapshot())
-        self._stop_ns = self._next_stop_ns()
+            self._predictor = Predictor(estimator.snapshot())
+        elif estimator.has_changed:
+            self._predictor.adopt(estimator.snapshot())
+        self._stop_ns = self._schedule.next_stop_ns()
         self._log.outputs += self._filter_log.take()
         if flags := self.flags:
-            for epoch, judged in self._judged:
+            for epoch, judged in self._schedule.judged:
                 flags.service.take(epoch.t_ns, epoch.service)
                 if judged:
                     flags.take_epoch(epoch.t_ns, epoch.ranges, epoch.observations, *judged)
-        self._judged.clear()
+        self._schedule.judged.clear()
 
     def _publish(self, times_ns: Ints) -> None:
         if (predictor := self._predictor) is None:
@@ -457,11 +393,11 @@ class Navigator:
             times_ns = times_ns[times_ns >= earliest_ns]
         if not len(times_ns):
             return
-        solutions = predictor.solutions(times_ns, self._imu.arrays, self._imu_is_live)
+        solutions = predictor.solutions(times_ns, self._imu.arrays, self._schedule.imu_is_live)
         self._published_ns = int(times_ns[-1])
         if self._smoothing:
             samples = self._imu.window(int(times_ns[0]), self._published_ns)[1]
-            self._smoothing.note(solutions, samples if self._imu_is_live else None)
+            self._smoothing.note(solutions, samples if self._schedule.imu_is_live else None)
         outputs, told = self._log.outputs, len(self._log.outputs)
         self._mode = mode_events(solutions.rows, self._mode, self._log)
         if self.flags:

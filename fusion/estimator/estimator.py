@@ -169,10 +169,6 @@ class Estimator:
             verdict = verdict._replace(excluded=(*verdict.excluded, *own))
         return take_snapshot(self.estimate, verdict, self._context, self._carriers.fixed)
 
-    def stop_for(self, epoch: Epoch) -> int:
-        """Give the IMU stamp at which an epoch was taken."""
-        return epoch.t_ns - self.estimate.time_offset_ns
-
     def foresee(self, t_ns: int) -> tuple[Vector | None, Vector]:
         """Give the position at a later time, unless it may be 100 m off, and the velocity."""
         estimate, ahead_s = self.estimate, (t_ns - self.estimate.t_ns) * 1e-9

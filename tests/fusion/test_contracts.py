@@ -55,7 +55,7 @@ def contents(estimate):
 
 
 def test_no_part_of_the_estimate_can_be_written():
-    estimate = fly()[0]._estimator.estimate
+    estimate = fly()[0]._schedule.estimator.estimate
     assert estimate.tables
     arrays = *estimate.motion, estimate.x, estimate.cov, estimate.time_s, estimate.psd
     for array in (*arrays, *estimate.tables.values()):
@@ -125,7 +125,7 @@ def test_every_row_comes_again_from_its_snapshot_and_the_imus_samples_alone(monk
 
 
 def test_a_verdict_does_not_outlive_its_estimate_and_the_next_covers_the_move():
-    estimator = fly()[0]._estimator
+    estimator = fly()[0]._schedule.estimator
     verdict = IntegrityMonitor.judge(estimator._monitor, estimator.estimate)
     before = take_snapshot(estimator.estimate, verdict, Context(0, 0, 0.0)).bound
     estimator._filter.apply(Correction(500.0 * np.eye(MOTION)[POSITION]))
@@ -136,6 +136,6 @@ def test_a_verdict_does_not_outlive_its_estimate_and_the_next_covers_the_move():
 
 
 def test_a_restart_cannot_move_the_solution_unheard():
-    estimator = fly()[0]._estimator
+    estimator = fly()[0]._schedule.estimator
     with pytest.raises(ValueError, match="published solution"):
         estimator._filter.apply(Restart(POSITION, np.eye(3), np.zeros(3)))

@@ -169,7 +169,7 @@ def test_a_filter_that_is_ten_sigma_off_after_an_outage_recovers_and_says_so():
     navigator, out, pushed_m = Navigator(settings), Collector(), 0.0
     for each in without_gnss(stream, 364720, 364840):
         if not pushed_m and (time_of(each) or 0) > 364839:
-            estimator = navigator._estimator
+            estimator = navigator._schedule.estimator
             pushed_m = 10 * estimator.estimate.sigma(0)
             estimator._filter.apply(Correction(pushed_m * np.eye(1, MOTION)[0]))
         for output in navigator.push(each):

@@ -94,7 +94,7 @@ def test_a_level_follows_a_correction_of_the_time_offset():
     navigator = Navigator(flight.settings)
     for measurement in flight.measurements():
         navigator.push(measurement)
-    estimator = navigator._estimator
+    estimator = navigator._schedule.estimator
     before, offset = estimator.snapshot().bound, np.eye(1, len(estimator.estimate.x), TIME_OFFSET)
     estimator._filter.apply(restart(TIME_OFFSET, 1.0))
     estimator._filter.apply(Rows(offset, np.array([0.1]), np.zeros(1), np.ones(1, bool), np.inf))
