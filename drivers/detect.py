@@ -20,17 +20,19 @@ from drivers.novatel import driver as novatel
 from drivers.novatel.configure import configure as configure_novatel
 from drivers.rtcm import frames as rtcm_frames
 from drivers.rtcm.driver import RtcmDriver
+from drivers.samples import OWN_COLUMNS
 from drivers.ublox.configure import configure as configure_ublox
 from drivers.ublox.driver import UbloxDriver
 from fusion.errors import InputError
 from fusion.measurements import Measurement
+from fusion.sensors import SENSORS
 
 HEAD_BYTES = 1 << 18
 """How far into a stream a known format must show itself."""
 _HEADER_BYTES = 4096
 # Frames under 8 KiB. There is no class 0, and sync bytes before six zeros would pass the checksum.
 _UBX_SYNC = re.compile(rb"(?=\xb5\x62[^\0].(.[\x00-\x1f]))", re.DOTALL)
-_OWN_COLUMN = re.compile(rb"accel_x_mps2|pressure_pa", re.IGNORECASE)
+_OWN_COLUMN = re.compile("|".join(names[0] for names in OWN_COLUMNS.values()).encode(), re.I)
 
 
 class Role(Enum):
@@ -41,15 +43,12 @@ class Role(Enum):
     IMU = "imu.source"
     BARO = "baro.source"
     CORRECTIONS = "corrections.source"
+    vars().update({name.upper(): f"{name}.source" for name in SENSORS.keys() - {"imu", "baro"}})
 
 
-ROLE_OF = {
-    "gnss": Role.RECEIVER,
-    "imu": Role.IMU,
-    "baro": Role.BARO,
-    "corrections": Role.CORRECTIONS,
-}
-_SENSORS = (Role.IMU, Role.BARO)
+ROLE_OF = {name: Role(f"{name}.source") for name in ("gnss", *SENSORS, "corrections")}
+_SAMPLED = {ROLE_OF[name] for name in SENSORS}
+_AHRS = (Role.IMU, Role.BARO)
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,14 +128,14 @@ FORMATS = (
     Format(
         "vectornav",
         "VectorNav",
-        _SENSORS,
+        _AHRS,
         vectornav.VectorNavDriver,
         vectornav.proof,
         vectornav.configure,
     ),
-    Format("xsens", "Xsens MTData2", _SENSORS, xsens.XsensDriver, xsens.proof, xsens.configure),
-    Format("mavlink", "MAVLink", _SENSORS, mavlink.MavlinkDriver, mavlink.proof),
-    Format("tlog", "a MAVLink telemetry log", _SENSORS, mavlink.TlogDriver, mavlink.tlog_proof),
+    Format("xsens", "Xsens MTData2", _AHRS, xsens.XsensDriver, xsens.proof, xsens.configure),
+    Format("mavlink", "MAVLink", _AHRS, mavlink.MavlinkDriver, mavlink.proof),
+    Format("tlog", "a MAVLink telemetry log", _AHRS, mavlink.TlogDriver, mavlink.tlog_proof),
     Format("nmea", "NMEA XDR or MDA", (Role.BARO,), nmea_baro.NmeaBaroDriver, nmea_baro.proof),
 )
 
@@ -206,8 +205,8 @@ class DetectingDriver:
         self._hint, self._span_type = hint, span_type
         self._name, self._role, self._also, self._table = name, role, also, table
         self._formats = [*FORMATS, table] if table else list(FORMATS)
-        if role not in _SENSORS:  # A receiver may pass a sensor's sentences through.
-            self._formats = [known for known in FORMATS if set(known.roles) - set(_SENSORS)]
+        if role not in _SAMPLED:  # A receiver may pass a sensor's sentences through.
+            self._formats = [known for known in FORMATS if set(known.roles) - _SAMPLED]
         self._head = b""
         self._driver: Driver | None = None
         self.format: Format | None = None

@@ -10,8 +10,10 @@ import numpy as np
 
 from drivers.checksums import as_array
 from drivers.framing import Found, Framer, Scan
-from fusion.measurements import NO_STAMP, BaroSamples, Clock, ImuSamples, Measurement, Ticks
+from drivers.samples import IMU_LAST, samples_from
+from fusion.measurements import NO_STAMP, Clock, Measurement, Ticks
 from fusion.numerics.arrays import Bytes
+from fusion.sensors import SENSORS
 
 PROOF_BYTES = 1 << 15
 """How far into a stream a sensor's first frame is sought."""
@@ -30,7 +32,7 @@ class Stamps(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """Specific force and angular rate for ``imu``, or pressure for ``baro``, in SI units."""
+    """One sample of a sensor in ``SENSORS``: the values of its quantities, in SI units."""
 
     sensor: str
     values: tuple[float, ...]
@@ -49,7 +51,7 @@ class ReadingDriver:
         self._framer = Framer(scan)
         self.counters, self.errors = self._framer.counters, self._framer.errors
         self._chosen: dict[str, tuple[int, object]] = {}
-        self._passed_over = {"imu": 0, "baro": 0}
+        self._passed_over = dict.fromkeys(SENSORS, 0)
 
     def read(self, frame: bytes) -> Iterable[Reading]:
         """Decode one frame; ``ValueError`` counts it as malformed."""
@@ -62,7 +64,7 @@ class ReadingDriver:
         return self._runs(self._framer.finish())
 
     def _runs(self, frames: list[bytes]) -> list[Measurement]:
-        kept: dict[str, list[Reading]] = {"baro": [], "imu": []}
+        kept: dict[str, list[Reading]] = {sensor: [] for sensor in IMU_LAST}
         for frame in frames:
             try:
                 readings = list(self.read(frame))
@@ -78,7 +80,7 @@ class ReadingDriver:
 
     def _is_usable(self, reading: Reading) -> bool:
         sensor, values, _, rank, origin = reading
-        in_range = sensor == "imu" or _LOWEST_PA <= values[0] <= _HIGHEST_PA
+        in_range = sensor != "baro" or _LOWEST_PA <= values[0] <= _HIGHEST_PA
         if not (in_range and math.isfinite(sum(values))):
             self.errors[f"implausible_{sensor}_sample"] += 1
             return False
@@ -111,9 +113,7 @@ def _run(readings: list[Reading]) -> Measurement:
     if counter_ns is not None or since_pps_ns is not None:
         ticks = Ticks(counter_ns, wraps_ns[0], since_pps_ns)
     values = np.array([reading.values for reading in readings], np.float64)
-    if readings[0].sensor == "baro":
-        return BaroSamples(t_ns, values[:, 0].copy(), clock, ticks)
-    return ImuSamples(t_ns, values[:, :3].copy(), values[:, 3:].copy(), clock, ticks)
+    return samples_from(readings[0].sensor, t_ns, values, clock, ticks)
 
 
 def scanner(first_byte: bytes, match: Callable[[memoryview], tuple[Found, int]]) -> Scan:

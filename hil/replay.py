@@ -6,16 +6,16 @@ from itertools import chain
 from typing import Any
 
 from drivers.ports import READ_BYTES, is_device, is_network
-from fusion.earth.time import to_ns
+from drivers.samples import IMU_LAST, Samples
 from fusion.errors import InputError
-from fusion.measurements import BaroSamples, GnssEpoch, ImuSamples, Measurement
+from fusion.measurements import GnssEpoch, Measurement
 from fusion.navigator import Navigator
 from hil.config import Rig
+from hil.config.keys import time_offsets_ns
 from hil.config.sources import CORRECTIONS
 from hil.inputs.channel import Channel, open_channels, read_navigation
 from hil.inputs.corrections import CorrectionsFile, is_for_the_service, open_corrections
 from hil.inputs.merge import Merge, SampleQueue, Table
-from hil.inputs.timebase import Samples
 from hil.node.node import BuildNavigator, Intercept, Node
 from hil.node.pacing import ReplayClock, paced
 from hil.node.weather import open_feed
@@ -86,7 +86,8 @@ def require_files(rig: Rig) -> None:
 
 def _merge(rig: Rig, channels: dict[str, Channel], read_bytes: int) -> Merge:
     require_files(rig)
-    queues = {}
+    queues: dict[str, SampleQueue] = {}
+    offsets_ns = time_offsets_ns(rig.settings)
     for source in rig.sources:
         if source.name == CORRECTIONS:
             continue
@@ -96,11 +97,8 @@ def _merge(rig: Rig, channels: dict[str, Channel], read_bytes: int) -> Merge:
             # Read apart, so that neither epochs nor samples pile up while the other is sought.
             channel = channel.twin(sensors)
         table = Table(channel, channel.read_file(read_bytes))
-        for sensor in sensors:
-            offset_ns = to_ns(getattr(rig.settings, sensor).time_offset_s)
-            kind = ImuSamples if sensor == "imu" else BaroSamples
-            queues[sensor] = SampleQueue(table, kind, offset_ns)
-    in_order = [queues[sensor] for sensor in ("baro", "imu") if sensor in queues]
+        queues |= {sensor: SampleQueue(table, sensor, offsets_ns[sensor]) for sensor in sensors}
+    in_order = [queues[sensor] for sensor in IMU_LAST if sensor in queues]
     receiver = channels[rig.sources[0].name]
     stream = (each for each in receiver.read_file(read_bytes) if not isinstance(each, Samples))
     return Merge(receiver, stream, in_order)

@@ -1,26 +1,30 @@
 """The keys that say what a sensor table's columns hold."""
 
 import math
-from typing import Annotated, Literal, TypeAlias
+import sys
+from types import GenericAlias
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
-from msgspec import Meta
+from msgspec import Meta, defstruct
 
 from drivers.files.stamps import TimeUnit
 from fusion.baro.standard_atmosphere import standard_pressure_pa
 from fusion.numerics.arrays import Floats
+from fusion.sensors import SENSORS, Quantity
 from fusion.settings import Section
 
 Column: TypeAlias = Annotated[str, Meta(min_length=1)] | Annotated[int, Meta(ge=1, le=10_000)]
 """A column's name, or its number counted from 1."""
 
-TO_PA = {"Pa": 1.0, "hPa": 100.0, "kPa": 1000.0, "inHg": 3386.389, "psi": 6894.757293168}
 _TO_M = {"m": 1.0, "ft": 0.3048}
 _LOWEST_M, _HIGHEST_M = -2000.0, 32_000.0
 
 
-class TimeColumns(Section, frozen=True, kw_only=True):
-    """The keys that ``[imu.columns]`` and ``[baro.columns]`` share."""
+class SensorColumns(Section, frozen=True, kw_only=True):
+    """The keys that every sensor's ``columns`` has. Its quantities' come from ``SENSORS``."""
+
+    quantities: ClassVar[tuple[Quantity, ...]]
 
     time: Column | None = None
     """By default ``gps_tow_s``, unless there is a ``counter`` or ``since_pps``."""
@@ -46,36 +50,62 @@ class TimeColumns(Section, frozen=True, kw_only=True):
             return None
         return self.time or (None if self.tick_columns else "gps_tow_s")
 
+    @property
+    def readings(self) -> list[Column]:
+        """The columns of the quantities, in their order."""
+        given = (getattr(self, quantity.key) for quantity in self.quantities)
+        return [one for each in given for one in (each if isinstance(each, tuple) else (each,))]
 
-class ImuColumns(TimeColumns, frozen=True, kw_only=True):
-    """``[imu.columns]``"""
+    def to_si(self, written: Floats) -> Floats:
+        """Convert a row of ``readings`` for each sample."""
+        return written * [
+            quantity.to_si[getattr(self, f"{quantity.key}_unit")]
+            for quantity in self.quantities
+            for _ in quantity.columns
+        ]
 
-    accel: tuple[Column, Column, Column] = ("accel_x_mps2", "accel_y_mps2", "accel_z_mps2")
-    accel_unit: Literal["m/s2", "g"] = "m/s2"
-    gyro: tuple[Column, Column, Column] = ("gyro_x_radps", "gyro_y_radps", "gyro_z_radps")
-    gyro_unit: Literal["rad/s", "deg/s"] = "rad/s"
+
+def _with_quantities(sensor: str) -> type[SensorColumns]:
+    keys: list[tuple[str, Any, Any]] = []
+    for _, key, names, to_si in (quantities := SENSORS[sensor].quantities):
+        several = GenericAlias(tuple, (Column,) * len(names))
+        keys.append((key, several, names) if len(names) > 1 else (key, Column, names[0]))
+        keys.append((f"{key}_unit", Literal[tuple(to_si)], next(iter(to_si))))
+    return declare(__name__, f"{sensor.title()}Columns", SensorColumns, keys, quantities=quantities)
 
 
-class BaroColumns(TimeColumns, frozen=True, kw_only=True):
-    """``[baro.columns]``"""
+def declare(module: str, name: str, base: type, keys: list[Any], **constants: object) -> Any:
+    """Make a section with more keys than ``base``, as a class of ``module`` that pickle finds."""
+    made = defstruct(name, keys, bases=(base,), module=module, namespace=constants, kw_only=True)
+    setattr(sys.modules[module], name, made)
+    return made
 
-    pressure: Column = "pressure_pa"
-    pressure_unit: Literal["Pa", "hPa", "kPa", "psi", "inHg"] = "Pa"
+
+COLUMNS = {sensor: _with_quantities(sensor) for sensor in SENSORS}
+_PressureColumns: Any = COLUMNS["baro"]
+
+
+class BaroColumns(_PressureColumns, kw_only=True):  # type: ignore[call-arg]
+    """``[baro.columns]``, where an altitude may stand in for the pressure."""
+
     pressure_altitude: Column | None = None
     pressure_altitude_unit: Literal["m", "ft"] = "m"
 
     @property
-    def reading(self) -> Column:
-        return self.pressure_altitude or self.pressure
+    def readings(self) -> list[Column]:
+        return [self.pressure_altitude or self.pressure]
 
-    def to_pa(self, written: Floats) -> Floats:
+    def to_si(self, written: Floats) -> Floats:
         """Give the pressures; NaN for an altitude outside the standard atmosphere."""
         if not self.pressure_altitude:
-            return written * TO_PA[self.pressure_unit]
-        altitudes_m = (written * _TO_M[self.pressure_altitude_unit]).tolist()
+            return super().to_si(written)
+        altitudes_m = (written[:, 0] * _TO_M[self.pressure_altitude_unit]).tolist()
         return np.array(
             [
-                standard_pressure_pa(m) if _LOWEST_M <= m <= _HIGHEST_M else math.nan
+                [standard_pressure_pa(m) if _LOWEST_M <= m <= _HIGHEST_M else math.nan]
                 for m in altitudes_m
             ]
         )
+
+
+COLUMNS["baro"] = BaroColumns

@@ -1,6 +1,5 @@
-"""IMU and barometer samples from a table, in a file or as lines on a port."""
+"""Sensors' samples from a table, in a file or as lines on a port."""
 
-import math
 from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.files import table
-from drivers.files.sensor_columns import TO_PA, BaroColumns, Column, ImuColumns, TimeColumns
+from drivers.files.sensor_columns import BaroColumns, Column, SensorColumns
 from drivers.files.stamps import likely_scale, read_stamps
 from drivers.files.table import Table, TableReader
 from drivers.files.table_layout import Key
+from drivers.samples import IMU_LAST, Samples, samples_from
 from fusion.errors import InputError
-from fusion.measurements import NO_STAMP, BaroSamples, Clock, ImuSamples, Measurement, Ticks
+from fusion.measurements import NO_STAMP, Clock, Measurement, Ticks
 from fusion.numerics.arrays import Bools, Floats, Ints
+from fusion.sensors import SENSORS, TO_PA
 
 _WEEK = "gps_week"
-_TO_SI = {"m/s2": 1.0, "g": 9.80665, "rad/s": 1.0, "deg/s": math.pi / 180}
 _HIGHEST_PA = 120_000.0
 _LOWEST_PA = 100.0
 _LOWEST_FIRST_PA = 11_000.0  # 15.5 km up; the ground's kPa read as hPa falls just below.
@@ -26,17 +26,13 @@ _MOST_TICKS_NS = 4e18
 
 
 class SensorTableDriver:
-    """Reads an IMU, a barometer or both from one table, in one pass.
+    """Reads the sensors of ``sections`` from one table, in one pass.
 
-    A row may hold either sensor alone. Within a block the pressures come first. Repeated and
-    backward stamps pass through.
+    A row may hold any of them alone. Repeated and backward stamps pass through.
     """
 
-    def __init__(self, name: str, imu: ImuColumns | None, baro: BaroColumns | None) -> None:
-        self._imu, self._baro = imu, baro
-        sections = {key: columns for key, columns in (("imu", imu), ("baro", baro)) if columns}
-        if not sections:
-            raise ValueError("a sensor table needs IMU columns, barometer columns or both")
+    def __init__(self, name: str, **sections: SensorColumns) -> None:
+        self._sections = {sensor: sections[sensor] for sensor in IMU_LAST if sensor in sections}
         self._reader = _open_reader(name, sections)
         self.counters: Counter[str] = self._reader.counters
         self.errors: Counter[str] = self._reader.errors
@@ -44,9 +40,6 @@ class SensorTableDriver:
             key: _SensorClock(name, key, columns, self.errors) for key, columns in sections.items()
         }
         self._pressure_check = _Plausibility(name, "implausible pressure", self.errors)
-        if imu:
-            self._imu_columns = (*imu.accel, *imu.gyro)
-            self._imu_scales = _TO_SI[imu.accel_unit], _TO_SI[imu.gyro_unit]
 
     def feed(self, data: bytes) -> list[Measurement]:
         """Take the next bytes and give the samples that they complete."""
@@ -61,53 +54,40 @@ class SensorTableDriver:
         return samples
 
     def _samples(self, blocks: list[Table]) -> list[Measurement]:
-        samples: list[Measurement] = []
-        for block in blocks:
-            if self._baro:
-                samples += self._baro_samples(block, self._baro)
-            if self._imu:
-                samples += self._imu_samples(block)
-        return samples
+        runs = (self._run(block, sensor) for block in blocks for sensor in self._sections)
+        return [run for run in runs if run]
 
-    def _imu_samples(self, block: Table) -> list[Measurement]:
-        values = block.values.take([block.slots[key] for key in self._imu_columns], axis=1)
-        missing = np.isnan(values).sum(axis=1)
-        keep = missing == 0
-        if np.count_nonzero(missing):
-            absent = int(np.count_nonzero(missing == values.shape[1]))
-            self.counters += Counter({"rows without IMU": absent})
-            self.errors += Counter(
-                {"incomplete IMU sample": int(np.count_nonzero(missing)) - absent}
-            )
-        stamps, keep = self._clocks["imu"].read(block, keep)
-        t_ns, values = _select(stamps.t_ns, values, keep)
+    def _run(self, block: Table, sensor: str) -> Samples | None:
+        columns, noun = self._sections[sensor], SENSORS[sensor].noun
+        written = block.values.take([block.slots[key] for key in columns.readings], axis=1)
+        missing = np.isnan(written).sum(axis=1)
+        if lacking := int(np.count_nonzero(missing)):
+            absent = int(np.count_nonzero(missing == written.shape[1]))
+            self.counters += Counter({f"rows without {noun}": absent})
+            self.errors += Counter({f"incomplete {noun} sample": lacking - absent})
+        stamps, keep = self._clocks[sensor].read(block, missing == 0)
+        t_ns, values = stamps.t_ns, columns.to_si(written)
+        if isinstance(columns, BaroColumns):
+            keep = self._in_the_air(block, columns, values[:, 0], keep)
+        if np.count_nonzero(keep) < len(keep):
+            t_ns, values = t_ns[keep], values[keep]
         if not len(t_ns):
-            return []
-        self.counters["IMU samples"] += len(t_ns)
-        to_mps2, to_radps = self._imu_scales
-        readings = values[:, :3] * to_mps2, values[:, 3:] * to_radps
-        return [ImuSamples(t_ns, *readings, stamps.clock, stamps.ticks_of(keep))]
+            return None
+        self.counters[f"{noun} samples"] += len(t_ns)
+        return samples_from(sensor, t_ns, values, stamps.clock, stamps.ticks_of(keep))
 
-    def _baro_samples(self, block: Table, columns: BaroColumns) -> list[Measurement]:
-        written = block[columns.reading]
-        pressure_pa = columns.to_pa(written)
-        keep = np.isfinite(written)
-        if absent := len(keep) - int(np.count_nonzero(keep)):
-            self.counters["rows without pressure"] += absent
-        stamps, keep = self._clocks["baro"].read(block, keep)
+    def _in_the_air(
+        self, block: Table, columns: BaroColumns, pressure_pa: Floats, keep: Bools
+    ) -> Bools:
+        written = block[columns.readings[0]]
         plausible = (pressure_pa >= _LOWEST_PA) & (pressure_pa <= _HIGHEST_PA)
         if not self._pressure_check.proven:
             plausible &= np.logical_or.accumulate(
                 keep & plausible & (pressure_pa >= _LOWEST_FIRST_PA)
             )
-        keep = self._pressure_check.apply(
+        return self._pressure_check.apply(
             block, keep, plausible, lambda row: _pressure_advice(columns, float(written[row]))
         )
-        t_ns, pressure_pa = _select(stamps.t_ns, pressure_pa, keep)
-        if not len(t_ns):
-            return []
-        self.counters["pressure samples"] += len(t_ns)
-        return [BaroSamples(t_ns, pressure_pa, stamps.clock, stamps.ticks_of(keep))]
 
 
 class _Plausibility:
@@ -163,7 +143,9 @@ class _Stamps(NamedTuple):
 class _SensorClock:
     """One sensor's stamps."""
 
-    def __init__(self, name: str, section: str, columns: TimeColumns, errors: Counter[str]) -> None:
+    def __init__(
+        self, name: str, section: str, columns: SensorColumns, errors: Counter[str]
+    ) -> None:
         self.check = _Plausibility(name, f"implausible {section} time", errors)
         self._section, self._columns = section, columns
 
@@ -217,20 +199,13 @@ class _SensorClock:
         return advice + (f'; it would fit "{likely[0]}" in "{likely[1]}"' if likely else "")
 
 
-def _open_reader(name: str, sections: dict[str, ImuColumns | BaroColumns]) -> TableReader:
+def _open_reader(name: str, sections: dict[str, SensorColumns]) -> TableReader:
     numbers: list[Key] = []
     optional: list[Key] = []
     text: list[Key] = []
     for key, columns in sections.items():
-        readings = (
-            (*columns.accel, *columns.gyro)
-            if isinstance(columns, ImuColumns)
-            else (columns.reading,)
-        )
-        if isinstance(columns, BaroColumns) and columns.pressure not in (
-            columns.reading,
-            BaroColumns().pressure,
-        ):
+        readings = columns.readings
+        if isinstance(columns, BaroColumns) and columns.pressure not in (*readings, "pressure_pa"):
             raise InputError(f"{name}: [baro.columns] has pressure and pressure_altitude; give one")
         time = columns.time_column
         named = [*readings, *columns.tick_columns, *([time] if time else [])]
@@ -245,11 +220,12 @@ def _open_reader(name: str, sections: dict[str, ImuColumns | BaroColumns]) -> Ta
             raise InputError(f'{name}: {key}.columns.week goes only with time_scale = "gps_tow"')
     headers = {columns.header for columns in sections.values() if columns.header}
     if len(headers) > 1 or set(text) & set(numbers):
+        titles = " and ".join(f"[{key}.columns]" for key in sections)
         raise InputError(
-            f"{name}: [imu.columns] and [baro.columns] describe one table, "
+            f"{name}: {titles} describe one table, "
             "but disagree on its header or on the time_scale of a column"
         )
-    # A row may lack one of two sensors, or one of a sensor's stamps.
+    # A row may lack one of its sensors, or one of a sensor's stamps.
     gappy = len(sections) > 1 or any(columns.tick_columns for columns in sections.values())
     prefix = f"{next(iter(sections))}.columns"
     return TableReader(
@@ -265,14 +241,10 @@ def _open_reader(name: str, sections: dict[str, ImuColumns | BaroColumns]) -> Ta
     )
 
 
-def _select(t_ns: Ints, values: Floats, keep: Bools) -> tuple[Ints, Floats]:
-    return (t_ns, values) if np.count_nonzero(keep) == len(keep) else (t_ns[keep], values[keep])
-
-
 def _pressure_advice(columns: BaroColumns, written: float) -> str:
     if columns.pressure_altitude:
         return (
-            f"{written:g} in column {columns.reading!r} is no pressure altitude with "
+            f"{written:g} in column {columns.pressure_altitude!r} is no pressure altitude with "
             f'baro.columns.pressure_altitude_unit = "{columns.pressure_altitude_unit}"'
         )
     fits = [f'"{unit}"' for unit, pa in TO_PA.items() if 55_000 < written * pa < 110_000]

@@ -7,9 +7,8 @@ from typing import TypeAlias
 import msgspec
 import numpy as np
 
-from fusion.earth.time import NS_PER_S, to_ns
+from fusion.earth.time import NS_PER_S
 from fusion.errors import InputError
-from fusion.measurements import BaroSamples, ImuSamples
 from fusion.numerics.arrays import Records
 from fusion.operations import resolve_operation
 from fusion.solution import Integrity, Severity
@@ -18,6 +17,7 @@ from hil.analysis.stanford import EDGES_M, Stanford, stanford
 from hil.campaign import targets
 from hil.campaign.maps import Mapped, MapRun
 from hil.campaign.plan import Run
+from hil.config.keys import time_offsets_ns
 from hil.simulator.faults import Fault, Injector, kinds
 from hil.sinks import Collector
 
@@ -102,8 +102,7 @@ def _execute(run: Run) -> Outcome:
     settings = data.settings
     faults = targets.aimed(run.faults, data, run.source.seed, run.satellite)
     injector = Injector(faults, data.start_ns, run.source.seed)
-    for kind, section in ((ImuSamples, settings.imu), (BaroSamples, settings.baro)):
-        injector.offsets_ns[kind] = to_ns(section.time_offset_s) if section else 0
+    injector.offsets_ns = time_offsets_ns(settings)
     stream, idle = run.source.with_faults(data, faults, injector)
     out = run.source.navigate(settings, stream)
     rows = out.rows

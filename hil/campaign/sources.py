@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 from msgspec import structs
 
+from drivers.samples import Samples, part
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.earth.wgs84 import to_llh
 from fusion.errors import InputError
@@ -24,7 +25,6 @@ from hil.analysis.track_file import read_track
 from hil.config import Rig
 from hil.config.toml_file import ConfigFile
 from hil.in_memory import navigate
-from hil.inputs.timebase import Samples, part
 from hil.node.node import Node
 from hil.node.weather import open_feed
 from hil.replay import measurements

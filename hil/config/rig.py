@@ -1,4 +1,4 @@
-"""Loads and checks a rig's config. Its keys are in ``hil.config.keys``."""
+"""Loads and checks a rig's config. Its keys are in ``keys.py``."""
 
 import os
 import re
@@ -16,8 +16,6 @@ from fusion.settings import Section
 from hil.config.advice import load_advice
 from hil.config.airframe import load_airframe
 from hil.config.keys import (
-    BaroConfig,
-    ImuConfig,
     OutputConfig,
     RigConfig,
 )
@@ -169,7 +167,7 @@ def _check_format(file: ConfigFile, config: RigConfig, source: Source) -> None:
             raise file.error(f"{sensor}.configure", problem)
 
 
-def _for_a_file(file: ConfigFile, sensor: str, section: ImuConfig | BaroConfig) -> Section:
+def _for_a_file(file: ConfigFile, sensor: str, section: Any) -> Section:
     """A file has no times of arrival, so only GPS time or UTC can place its samples."""
     if section.columns.time_column is None:
         problem = (

@@ -5,12 +5,13 @@ import os
 import re
 import stat
 from dataclasses import dataclass
+from typing import Any
 
 from drivers.ntrip import Mount, is_ntrip, without_password
 from drivers.ports import is_device, is_tcp, tcp_address
 from drivers.zmq_port import is_zmq
 from fusion.errors import InputError
-from hil.config.keys import DEFAULT_BAUD, BaroConfig, GnssConfig, ImuConfig, RigConfig
+from hil.config.keys import DEFAULT_BAUD, RigConfig, sensors_of
 from hil.config.toml_file import ConfigFile, suggestion
 
 CORRECTIONS = "corrections"
@@ -42,12 +43,11 @@ class Source:
 
 def sensor_sources(file: ConfigFile, config: RigConfig) -> tuple[Source, ...]:
     """Group the sections by the file or port that they name."""
-    groups: dict[str, dict[str, GnssConfig | ImuConfig | BaroConfig]] = {}
-    for sensor in ("gnss", "imu", "baro"):
-        if section := getattr(config, sensor):
-            name = section.source
-            place = name if "://" in name else os.path.realpath(file.locate(name))
-            groups.setdefault(place, {})[sensor] = section
+    groups: dict[str, dict[str, Any]] = {}
+    for sensor, section in {"gnss": config.gnss, **sensors_of(config)}.items():
+        name = section.source
+        place = name if "://" in name else os.path.realpath(file.locate(name))
+        groups.setdefault(place, {})[sensor] = section
     sources = []
     for group in groups.values():
         sensors = tuple(group)

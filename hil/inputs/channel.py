@@ -11,15 +11,14 @@ from drivers.driver import DateHint, Driver
 from drivers.files import sensor_table
 from drivers.files.products.driver import ProductsDriver
 from drivers.ports import READ_BYTES, FileReader
+from drivers.samples import SENSOR_OF, Samples
 from fusion.earth.time import from_calendar
 from fusion.errors import InputError
 from fusion.measurements import (
-    BaroSamples,
     BaseEpoch,
     Ephemerides,
     GbasBlock,
     GnssEpoch,
-    ImuSamples,
     Klobuchar,
     LeapSeconds,
     Measurement,
@@ -27,11 +26,12 @@ from fusion.measurements import (
     SbasFrame,
     Station,
 )
+from fusion.sensors import SENSORS
 from hil.config import Rig
+from hil.config.keys import sensors_of
 from hil.config.sources import CORRECTIONS, Source
-from hil.inputs.timebase import Samples
 
-_SENSOR_OF = {GnssEpoch: "gnss", ImuSamples: "imu", BaroSamples: "baro"}
+_SENSOR_OF = {GnssEpoch: "gnss", **SENSOR_OF}
 Correction = BaseEpoch | SbasFrame | GbasBlock
 
 
@@ -45,7 +45,7 @@ class Channel:
         self,
         address: str,
         build_driver: Callable[[str], Driver],
-        sensors: tuple[str, ...] = ("gnss", "imu", "baro"),
+        sensors: tuple[str, ...] = ("gnss", *SENSORS),
     ) -> None:
         self.address, self.sensors = address, sensors
         self.given: Counter[str] = Counter()
@@ -199,18 +199,15 @@ def warm_up_drivers(rig: Rig) -> None:
         for known in formats_for(ROLE_OF[source.sensors[0]]):
             if rig.format_of(source) in ("auto", known.name):
                 known.warm_up()
-    if rig.settings.imu or rig.settings.baro:
+    if sensors_of(rig.settings):
         sensor_table.warm_up()
 
 
 def _driver(rig: Rig, source: Source, hint: DateHint) -> Callable[[str], Driver]:
-    imu, baro, name = rig.settings.imu, rig.settings.baro, rig.format_of(source)
+    sections, name = sensors_of(rig.settings), rig.format_of(source)
     roles = tuple(ROLE_OF[sensor] for sensor in source.sensors)
-    read_table = partial(
-        sensor_table.SensorTableDriver,
-        imu=imu.columns if imu and "imu" in source.sensors else None,
-        baro=baro.columns if baro and "baro" in source.sensors else None,
-    )
+    columns = {sensor: sections[sensor].columns for sensor in source.sensors if sensor in sections}
+    read_table = partial(sensor_table.SensorTableDriver, **columns)
     if name == "table":
         return read_table
     table = Format("table", "a table", roles, read_table, detect.table_proof)
@@ -220,6 +217,6 @@ def _driver(rig: Rig, source: Source, hint: DateHint) -> Callable[[str], Driver]
         format_name=name,
         also=roles[1:],
         hint=hint,
-        span_type=imu.span_type if imu else None,
-        table=table if source.sensors[0] in ("imu", "baro") else None,
+        span_type=sections["imu"].span_type if "imu" in sections else None,
+        table=table if source.sensors[0] in sections else None,
     )

@@ -11,19 +11,21 @@ from statistics import median_low
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from drivers.samples import SENSOR_OF, Samples, part, readings_of
 from fusion.earth.time import NS_PER_S, describe
 from fusion.errors import InputError
-from fusion.measurements import NO_STAMP, BaroSamples, Clock, GnssEpoch, ImuSamples, Measurement
+from fusion.measurements import NO_STAMP, Clock, GnssEpoch, Measurement
 from fusion.numerics.arrays import Floats, Ints
+from fusion.sensors import SENSORS
 from hil.inputs.channel import Channel
-from hil.inputs.timebase import Samples, WeekReference, part
+from hil.inputs.timebase import WeekReference
 
 LOOKAHEAD = 5
 """A stamp is judged by this many after it, which outvote two wild ones."""
 MAX_RUN_NS = NS_PER_S
 MAX_RUN_SAMPLES = 8192
 MAX_BACKLOG_SAMPLES = 100_000
-"""How far the IMU is read ahead to find the next value of a barometer in the same table."""
+"""How far the IMU is read ahead to find the next value of another sensor in the same table."""
 _NEVER = np.iinfo(np.int64).max
 
 
@@ -55,8 +57,9 @@ class Span:
 class SampleQueue:
     """One sensor's samples that are read but not yet due."""
 
-    def __init__(self, table: "Table", kind: type[Samples], offset_ns: int) -> None:
-        self.table, self.kind, self.offset_ns = table, kind, offset_ns
+    def __init__(self, table: "Table", sensor: str, offset_ns: int) -> None:
+        self.table, self.sensor, self.offset_ns = table, sensor, offset_ns
+        self._kind = SENSORS[sensor].measurement
         self.span: Span | None = None
         self._stamps_ns: Ints = np.empty(0, np.int64)
         self._on_gps = np.empty(0, np.bool_)
@@ -65,7 +68,7 @@ class SampleQueue:
         self._t_ns = self._due_ns = self._stamps_ns
         self._start = self.count = self.unstamped = 0
         self._placed_by_ns: int | None = None
-        table.queues[kind] = self
+        table.queues[sensor] = self
 
     def add(self, samples: Samples) -> None:
         if samples.clock is Clock.NONE or (samples.t_ns == NO_STAMP).any():
@@ -92,7 +95,7 @@ class SampleQueue:
             self.span = self.span or Span(int(self._due_ns[rows.start]), 0)
             self.span.last_ns = int(self._due_ns[rows.stop - 1])
             self._start, self.count = rows.stop, self.count - count
-            yield self.kind(self._t_ns[rows], *(values[rows] for values in self._values))  # type: ignore[arg-type]
+            yield self._kind(self._t_ns[rows], *(values[rows] for values in self._values))
             if count < MAX_RUN_SAMPLES:
                 break
 
@@ -109,7 +112,7 @@ class SampleQueue:
             return
         kept, fresh = slice(self._start, None), self._fresh
         parts = [[values[kept] for values in self._values]] if self._values else []
-        parts += [_values(samples) for samples in fresh]
+        parts += [readings_of(samples) for samples in fresh]
         self._values = [np.concatenate(column) for column in zip(*parts, strict=True)]
         self._stamps_ns = np.concatenate([self._stamps_ns[kept], *(run.t_ns for run in fresh)])
         on_gps = (np.full(len(run.t_ns), run.clock is Clock.GPS) for run in fresh)
@@ -120,29 +123,23 @@ class SampleQueue:
         self._fresh, self._start, self._placed_by_ns = [], 0, week.t_ns
 
 
-def _values(samples: Samples) -> list[Floats]:
-    if isinstance(samples, ImuSamples):
-        return [samples.accel_mps2, samples.gyro_radps]
-    return [samples.pressure_pa]
-
-
 class Table:
     """A file of samples, read on demand into the queues of the sensors that share it."""
 
     def __init__(self, channel: Channel, measurements: Iterable[Measurement]) -> None:
         self.channel = channel
-        self.queues: dict[type, SampleQueue] = {}
+        self.queues: dict[str, SampleQueue] = {}
         self.ended = False
         self._measurements = iter(measurements)
 
     def read_for(self, queue: SampleQueue) -> bool:
-        """Read on, unless the file has ended or a silent barometer would pile up IMU samples."""
-        imu = self.queues.get(ImuSamples)
+        """Read on, unless the file has ended or a silent sensor would pile up IMU samples."""
+        imu = self.queues.get("imu")
         if self.ended or (imu and imu is not queue and imu.count > MAX_BACKLOG_SAMPLES):
             return False
         measurement = next(self._measurements, None)
-        if isinstance(measurement, Samples) and type(measurement) in self.queues:
-            self.queues[type(measurement)].add(measurement)
+        if isinstance(measurement, Samples) and SENSOR_OF[type(measurement)] in self.queues:
+            self.queues[SENSOR_OF[type(measurement)]].add(measurement)
         self.ended = measurement is None
         return not self.ended
 
@@ -231,8 +228,8 @@ class Merge:
 
     def _no_overlap(self, queue: SampleQueue, week: WeekReference) -> InputError:
         """Read both files to their ends, for their spans."""
-        sensor = "baro" if queue.kind is BaroSamples else "imu"
-        queue.table.queues = {queue.kind: queue}
+        sensor = queue.sensor
+        queue.table.queues = {sensor: queue}
         deque(queue.take(_NEVER, week), maxlen=0)
         table = queue.table.channel
         if queue.span is None and queue.unstamped:

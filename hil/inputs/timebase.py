@@ -2,16 +2,14 @@
 
 from collections import deque
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
+from drivers.samples import Samples, part
 from fusion.earth.time import NS_PER_S, WEEK_NS
 from fusion.errors import InputError
-from fusion.measurements import NO_STAMP, BaroSamples, Clock, GnssEpoch, ImuSamples, Measurement
-from fusion.numerics.arrays import Bools, Ints
-
-Samples: TypeAlias = ImuSamples | BaroSamples
+from fusion.measurements import NO_STAMP, Clock, GnssEpoch, Measurement
+from fusion.numerics.arrays import Ints
 
 MAX_HELD_SAMPLES = 4096
 _REFERENCE_SLACK_NS = 3600 * NS_PER_S
@@ -83,14 +81,6 @@ class TimeBase:
                 self._waiting.appendleft(part(oldest, slice(count, None)))
             self.held -= count
             self.dropped += count
-
-
-def part(samples: Samples, rows: slice | Bools) -> Samples:
-    """Give some of a run's samples, without their ticks."""
-    t_ns, clock = samples.t_ns[rows], samples.clock
-    if isinstance(samples, ImuSamples):
-        return ImuSamples(t_ns, samples.accel_mps2[rows], samples.gyro_radps[rows], clock)
-    return BaroSamples(t_ns, samples.pressure_pa[rows], clock)
 
 
 def _on_gps_time(samples: Samples, week: WeekReference) -> Samples:

@@ -4,8 +4,10 @@ from collections import Counter
 
 from drivers.detect import HEAD_BYTES, describe_unknown, detect, format_named
 from drivers.driver import Driver
-from drivers.files.sensor_table import BaroColumns, ImuColumns, SensorTableDriver
+from drivers.files.sensor_columns import COLUMNS
+from drivers.files.sensor_table import SensorTableDriver
 from drivers.files.table_layout import match_header, split_data, split_names
+from drivers.samples import OWN_COLUMNS
 from drivers.text import LineSplitter
 from fusion.errors import InputError
 from fusion.measurements import Measurement
@@ -57,20 +59,18 @@ class AnyDriver:
     def _table(self) -> Driver:
         head = self._head[:HEAD_BYTES]
         lines = LineSplitter(Counter()).feed(head).split(b"\n")[:_HEADING_LINES]
-        imu, baro = ImuColumns(), BaroColumns()
 
-        def has(*readings: str | int) -> bool:
+        def has(readings: list[str]) -> bool:
             keys = ("gps_tow_s", *readings)
             try:
                 return any(match_header(line, keys, keys) for line in lines)
             except ValueError as error:
                 raise InputError(f"{self._name}: {error}") from None
 
-        has_imu, has_baro = has(*imu.accel, *imu.gyro), has(baro.pressure)
-        if has_imu or has_baro:
-            return SensorTableDriver(
-                self._name, imu if has_imu else None, baro if has_baro else None
-            )
+        if held := {
+            sensor: COLUMNS[sensor]() for sensor in OWN_COLUMNS if has(OWN_COLUMNS[sensor])
+        }:
+            return SensorTableDriver(self._name, **held)
         self.columns = _column_names(lines)
         holds = describe_unknown(head)
         if not self.columns or "no known format" not in holds:

@@ -12,17 +12,17 @@ from typing import TextIO
 
 from drivers.files.rinex_nav_writer import RinexNavWriter
 from drivers.files.rinex_obs_writer import RinexObsWriter
+from drivers.samples import SENSOR_OF, Samples
 from fusion.errors import InputError
 from fusion.measurements import (
-    BaroSamples,
     Ephemerides,
     GnssEpoch,
-    ImuSamples,
     Klobuchar,
     LeapSeconds,
     Measurement,
     Station,
 )
+from fusion.sensors import SENSORS
 from hil.config.sources import CORRECTIONS
 from hil.inspection.sample_csv import SampleCsv
 from hil.inspection.subject import Subject
@@ -38,7 +38,7 @@ class _Bodies:
         self.counts: Counter[str] = Counter()
         self._scratch, self._stack = scratch, stack
         self._obs, self._nav = RinexObsWriter(), RinexNavWriter()
-        self._tables = {sensor: SampleCsv(sensor) for sensor in ("imu", "baro")}
+        self._tables = {sensor: SampleCsv(sensor) for sensor in SENSORS}
         self.headers = {".obs": lambda: self._obs.header(marker), ".nav": self._nav.header}
         for sensor, table in self._tables.items():
             self.headers[f"_{sensor}.csv"] = table.header
@@ -57,8 +57,8 @@ class _Bodies:
                 self._nav.leap_seconds = measurement
             case Station():
                 self._obs.station = measurement
-            case ImuSamples() | BaroSamples():
-                sensor = "imu" if isinstance(measurement, ImuSamples) else "baro"
+            case _ if isinstance(measurement, Samples):
+                sensor = SENSOR_OF[type(measurement)]
                 timed, untimed = self._tables[sensor].rows(measurement)
                 self._write(f"_{sensor}.csv", timed, timed.count("\n"))
                 self._write(f"_{sensor}{UNTIMED}", untimed, untimed.count("\n"))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from drivers.detect import DetectingDriver
+from drivers.samples import IMU_FIRST
 from fusion.earth.time import NS_PER_S
 from fusion.gnss.signals import System, system_of
 from hil.inputs.channel import Channel
@@ -21,6 +22,10 @@ _NO_RANGES = (
     "no raw ranges: gnss.source needs u-blox RXM-RAWX, NovAtel RANGE or RANGECMP, RTCM 3 MSM "
     "or RINEX observations"
 )
+_WITHOUT = {
+    "imu": "no IMU: without [imu] there is no attitude, and one row an epoch",
+    "baro": "no barometer: [baro] is optional",
+}
 _ORBIT_REMEDY = (
     "log the navigation messages for a minute or more, or name a file in gnss.navigation"
 )
@@ -92,13 +97,10 @@ def _sensor_needs(streams: list[dict[str, Any]]) -> Iterator[str]:
             "of a rig, and give that rig's file in place of the table"
         )
         return
-    for key, absence in (
-        ("imu", "no IMU: without [imu] there is no attitude, and one row an epoch"),
-        ("baro", "no barometer: [baro] is optional"),
-    ):
+    for key in IMU_FIRST:
         having = [stream for stream in streams if stream[key]]
-        if not having:
-            yield absence
+        if not having and key in _WITHOUT:
+            yield _WITHOUT[key]
         for stream in having:
             if stream[key]["clock"] in ("counter", "none") and not is_port(stream["source"]):
                 yield (

@@ -1,20 +1,18 @@
-"""IMU and barometer samples as rows of a table with navfuse's own column names."""
+"""Samples as rows of a table with navfuse's own column names."""
 
 import numpy as np
 
-from drivers.files.sensor_table import BaroColumns, ImuColumns
+from drivers.samples import OWN_COLUMNS, Samples, readings_of
 from fusion.earth.time import NS_PER_S, WEEK_NS, nearest_in_week
-from fusion.measurements import NO_STAMP, BaroSamples, Clock, ImuSamples
+from fusion.measurements import NO_STAMP, Clock
 from fusion.numerics.arrays import Ints
-
-_COLUMNS = {"imu": (*ImuColumns().accel, *ImuColumns().gyro), "baro": (BaroColumns().pressure,)}
 
 
 class SampleCsv:
     """One sensor's two tables. Samples without GPS time stand apart, since replay needs it."""
 
     def __init__(self, sensor: str) -> None:
-        self._names = ",".join(map(str, _COLUMNS[sensor]))
+        self._names = ",".join(OWN_COLUMNS[sensor])
         self._has_week: bool | None = None
         self._last_ns = 0
 
@@ -24,13 +22,9 @@ class SampleCsv:
     def untimed_header(self) -> str:
         return f"counter_s,since_pps_s,{self._names}\n"
 
-    def rows(self, samples: ImuSamples | BaroSamples) -> tuple[str, str]:
+    def rows(self, samples: Samples) -> tuple[str, str]:
         """Give the rows with GPS time, and those without. Readings keep every digit."""
-        if isinstance(samples, ImuSamples):
-            readings = np.hstack([samples.accel_mps2, samples.gyro_radps])
-        else:
-            readings = samples.pressure_pa[:, None]
-        ticks = samples.ticks
+        readings, ticks = np.column_stack(readings_of(samples)), samples.ticks
         others = (ticks.counter_ns, ticks.since_pps_ns) if ticks else (None, None)
         timed, untimed = [], []
         for row, (t_ns, values) in enumerate(

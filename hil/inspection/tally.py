@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from drivers.samples import IMU_FIRST, SENSOR_OF, Samples
 from fusion.earth.time import NS_PER_S, WEEK_NS, to_calendar
 from fusion.gnss.signals import SYSTEM_STRIDE, System, satellite_name, system_of
 from fusion.measurements import (
     NO_STAMP,
-    BaroSamples,
     BaseEpoch,
     Clock,
     Ephemerides,
     GnssEpoch,
-    ImuSamples,
     Klobuchar,
     Measurement,
     NavMessage,
@@ -41,7 +40,7 @@ class Series:
         if len(t_ns := t_ns[t_ns != NO_STAMP]):
             self._clocks.setdefault(clock, _Stamps(int(t_ns[0]))).add(t_ns, wrap_ns)
 
-    def add_samples(self, samples: ImuSamples | BaroSamples) -> None:
+    def add_samples(self, samples: Samples) -> None:
         self.count += len(samples.t_ns)
         if samples.clock is not Clock.NONE:
             wrap_ns = WEEK_NS if samples.clock is Clock.TIME_OF_WEEK else 0
@@ -99,7 +98,7 @@ class Tally:
     """Of one channel."""
 
     def __init__(self) -> None:
-        self.epochs, self.imu, self.baro = Series(), Series(), Series()
+        self.epochs, self.samples = Series(), {sensor: Series() for sensor in IMU_FIRST}
         self.ephemerides: set[tuple[int, int, int]] = set()
         """Satellite, message and time of ephemeris."""
         self.tracked: dict[int, tuple[int, int]] = {}
@@ -114,10 +113,8 @@ class Tally:
             self._add_epoch(measurement)
         elif isinstance(measurement, BaseEpoch):
             self._add_epoch(measurement.epoch)
-        elif isinstance(measurement, ImuSamples):
-            self.imu.add_samples(measurement)
-        elif isinstance(measurement, BaroSamples):
-            self.baro.add_samples(measurement)
+        elif isinstance(measurement, Samples):
+            self.samples[SENSOR_OF[type(measurement)]].add_samples(measurement)
         elif isinstance(measurement, Ephemerides):
             self.ephemerides.update(measurement.records[["sat", "message", "toe_ns"]].tolist())
         else:
@@ -138,8 +135,7 @@ class Tally:
     def summary(self, listened_s: float | None) -> dict[str, Any]:
         return {
             "epochs": self.epochs.summary(listened_s),
-            "imu": self.imu.summary(listened_s),
-            "baro": self.baro.summary(listened_s),
+            **{sensor: series.summary(listened_s) for sensor, series in self.samples.items()},
             "signals": self._signal_summary(),
             "ephemerides": self._ephemeris_summary(),
             "station_ecef_m": self._station.position_ecef_m if self._station else None,

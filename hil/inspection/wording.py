@@ -5,10 +5,12 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
+from drivers.samples import IMU_FIRST
+from fusion.sensors import SENSORS
 from hil.plain_text import harmless
 
 _LABEL_WIDTH = 15
-_SERIES = {"epochs": "Epochs", "imu": "IMU", "baro": "Barometer"}
+_SERIES = {"epochs": "Epochs", **{name: SENSORS[name].title for name in IMU_FIRST}}
 
 
 def as_text(report: dict[str, Any]) -> str:

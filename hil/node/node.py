@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 
 from msgspec import structs
 
+from drivers.samples import SENSOR_OF, Samples
 from fusion import navigator
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.errors import InputError
 from fusion.measurements import (
-    BaroSamples,
     Ephemerides,
     GnssEpoch,
     HeightField,
-    ImuSamples,
     Klobuchar,
     LeapSeconds,
     Measurement,
@@ -27,12 +26,13 @@ from fusion.measurements import (
 from fusion.settings import FlagSettings, Settings
 from fusion.solution import Event, Output, Severity, Solutions
 from hil.config import Rig
+from hil.config.keys import time_offsets_ns
 from hil.config.sources import CORRECTIONS
 from hil.inputs.channel import Channel, open_channels
 from hil.inputs.corrections import header_warning, is_for_the_service, open_corrections
 from hil.inputs.sync.host_clock import HostClock
 from hil.inputs.sync.sensor_sync import Method, SensorSync
-from hil.inputs.timebase import Samples, TimeBase
+from hil.inputs.timebase import TimeBase
 from hil.node.interference import InterferenceWatch
 from hil.recording import ephemeris_cache
 from hil.sinks import Follower, Published, Sink, SinkError, Status, UtcSink, smoothing_of
@@ -88,9 +88,8 @@ class Node:
         self._host = HostClock(to_ns(_USUAL_LATENCY_S if latency_s is None else latency_s))
         sigma_s = _UNKNOWN_LATENCY_SIGMA_S if latency_s is None else _GIVEN_LATENCY_SIGMA_S
         self._syncs = {
-            sensor: SensorSync(self._host, to_ns(section.time_offset_s), sigma_s)
-            for sensor in ("imu", "baro")
-            if (section := getattr(rig.settings, sensor))
+            sensor: SensorSync(self._host, offset_ns, sigma_s)
+            for sensor, offset_ns in time_offsets_ns(rig.settings).items()
         }
         self._interference = InterferenceWatch()
         self._streaming_orbits: set[str] = set()
@@ -120,7 +119,7 @@ class Node:
                 self.publish([Event(None, "port_unreadable", Severity.ERROR, str(error), details)])
             return
         for measurement in measurements:
-            if isinstance(measurement, ImuSamples | BaroSamples):
+            if isinstance(measurement, Samples):
                 self._synchronise(measurement, arrival_ns)
                 continue
             if isinstance(measurement, GnssEpoch):
@@ -151,7 +150,7 @@ class Node:
             self._forward(measurement)
 
     def _synchronise(self, samples: Samples, arrival_ns: int) -> None:
-        sensor = "imu" if isinstance(samples, ImuSamples) else "baro"
+        sensor = SENSOR_OF[type(samples)]
         sync, placed = self._syncs[sensor], self._timebase.with_week(samples)
         if placed is None:
             self._forward(samples)

@@ -3,12 +3,13 @@
 import time
 from collections.abc import Iterator
 
-from fusion.earth.time import NS_PER_S, to_ns
+from drivers.samples import part
+from fusion.earth.time import NS_PER_S
 from fusion.measurements import GnssEpoch, ImuSamples, Measurement
 from hil.config import Rig
+from hil.config.keys import time_offsets_ns
 from hil.inputs.channel import Channel
 from hil.inputs.merge import Merge
-from hil.inputs.timebase import part
 from hil.node.node import Node
 
 _LONGEST_PAUSE_NS = 60 * NS_PER_S
@@ -38,7 +39,7 @@ def paced(
     rig: Rig, merge: Merge, stream: Iterator[Measurement], clock: ReplayClock, speed: float
 ) -> Iterator[Measurement]:
     """Give the same sequence at its own pace, the IMU's samples one by one."""
-    imu_offset_ns = to_ns(rig.settings.imu.time_offset_s) if rig.settings.imu else 0
+    imu_offset_ns = time_offsets_ns(rig.settings).get("imu", 0)
     played_ns: int | None = None
     wall_ns = 0
     for measurement in stream:

@@ -89,7 +89,7 @@ def play(
         node.push(measurement)
     feed = weather.open_feed(rig)
     ports = [source.name for source in rig.sources if source.is_port]
-    as_flown = rig.settings.baro is not None and rig.settings.baro.weather is None
+    as_flown = getattr(rig.settings.baro, "weather", ()) is None
 
     first_ns = origin_ns = None
     now_ns = sequence = 0

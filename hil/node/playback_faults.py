@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from fusion.earth.time import NS_PER_S, to_ns
-from fusion.measurements import BaroSamples, GnssEpoch, ImuSamples, Measurement
+from fusion.earth.time import NS_PER_S
+from fusion.measurements import GnssEpoch, Measurement
 from fusion.solution import Event
 from hil.config import Rig
+from hil.config.keys import time_offsets_ns
 from hil.simulator.faults import kinds
 from hil.simulator.faults.cable import damage
 from hil.simulator.faults.injector import Injector
@@ -18,8 +19,7 @@ class PlaybackFaults:
     def __init__(self, rig: Rig, faults: Sequence[kinds.Fault]) -> None:
         self._faults = faults
         self._injector = Injector([f for f in faults if not isinstance(f, kinds.OnPort)])
-        for kind, section in ((ImuSamples, rig.settings.imu), (BaroSamples, rig.settings.baro)):
-            self._injector.offsets_ns[kind] = to_ns(section.time_offset_s) if section else 0
+        self._injector.offsets_ns = time_offsets_ns(rig.settings)
         self._on_cable = {
             source.name: [
                 f for f in faults if isinstance(f, kinds.OnPort) and f.port in source.sensors

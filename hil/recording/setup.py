@@ -11,6 +11,7 @@ import tomli_w
 
 from drivers.detect import ROLE_OF
 from fusion.errors import InputError
+from fusion.sensors import SENSORS
 from hil.config import Rig
 from hil.config.advice import as_written
 from hil.config.keys import RigConfig
@@ -72,7 +73,7 @@ def restore(
             paths = [_unpack(path, held, key, number + 1, folder) for number in range(count)]
             tables[section][name] = paths[0] if isinstance(given, str) else paths
     for override in overrides:
-        if re.match(r"\s*(gnss|imu|baro)\.(source|baud)\s*=", override):
+        if re.match(rf"\s*(gnss|{'|'.join(SENSORS)})\.(source|baud)\s*=", override):
             raise InputError(f"--set {override}: the ports of a recording cannot be changed")
         if re.match(r"(?i)\s*corrections\.source\s*=", override):
             ports = [port for port in ports if port.name != CORRECTIONS]

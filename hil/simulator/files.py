@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from drivers import vectornav
-from drivers.files.sensor_table import BaroColumns, ImuColumns
 from drivers.novatel.encode import NovatelEncoder
 from drivers.readings import Reading
+from drivers.samples import OWN_COLUMNS
 from drivers.ublox.encode import UbloxEncoder
 from fusion.errors import InputError
 from fusion.measurements import BaroSamples, GnssEpoch, ImuSamples, Weather
@@ -28,8 +28,7 @@ SOURCES = {"gnss": "gnss.ubx", "imu": "imu.csv", "baro": "baro.csv"}
 VECTORNAV = "vectornav.bin"
 NOVATEL = "gnss.gps"
 TRUTH, RIG = "truth.csv", "replay.toml"
-_READINGS = {"imu": (*ImuColumns().accel, *ImuColumns().gyro), "baro": (BaroColumns().pressure,)}
-HEADERS = {port: (*stamping.NAMES["gps"], *names) for port, names in _READINGS.items()}
+HEADERS = {port: (*stamping.NAMES["gps"], *names) for port, names in OWN_COLUMNS.items()}
 
 _IMU_LINE = b"%.7f,%.7f,%.7f,%.10f,%.10f,%.10f\n"
 _BARO_LINE = b"%.3f\n"
@@ -47,7 +46,7 @@ def bursts(flight: Flight) -> Iterator[Burst]:
 def _sent(flight: Flight) -> Iterator[Burst]:
     encoder, navigation = NovatelEncoder() if _is_novatel(flight) else UbloxEncoder(), b""
     rows: list[Burst] = []
-    headers = {port: ",".join(_header(flight, port)).encode() + b"\n" for port in _READINGS}
+    headers = {port: ",".join(_header(flight, port)).encode() + b"\n" for port in OWN_COLUMNS}
     sent_ns = 0
 
     def add(port: str, line: bytes, t_ns: Ints, *values: Floats) -> None:
@@ -100,7 +99,7 @@ def _is_novatel(flight: Flight) -> bool:
 
 
 def _header(flight: Flight, port: str) -> list[str]:
-    return [*stamping.NAMES[stamping.kind(flight, port)], *map(str, _READINGS[port])]
+    return [*stamping.NAMES[stamping.kind(flight, port)], *map(str, OWN_COLUMNS[port])]
 
 
 def rig_toml(
@@ -137,7 +136,7 @@ def rig_toml(
     if _is_vectornav(flight):
         del tables["imu.columns"], tables["baro.columns"]
         shared = {"source": VECTORNAV if imu == SOURCES["imu"] else imu}
-        tables |= {sensor: {**tables[sensor], **shared} for sensor in _READINGS}
+        tables |= {sensor: {**tables[sensor], **shared} for sensor in OWN_COLUMNS}
     if (airframe := settings.airframe) != AirframeSettings():
         table_deg = airframe.obscuration_deg or None
         tables["airframe"] = {"mask_deg": airframe.mask_deg, "obscuration_deg": table_deg}

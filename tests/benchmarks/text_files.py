@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from drivers.files import rinex_obs, sensor_table
-from drivers.files.sensor_table import BaroColumns, ImuColumns, SensorTableDriver
+from drivers.files.sensor_columns import BaroColumns, ImuColumns
+from drivers.files.sensor_table import SensorTableDriver
 from tests.benchmarks import best_s, speed_row
 from tests.shared_data import capture, rtklib_tool
 
@@ -38,11 +39,11 @@ def run():
     yield speed_row("RINEX observations", ours, "convbin, which also writes", peer)
 
     data = capture("fusion/tokyo-car-2020/imu_baro.csv.gz")
-    ours = best_s(lambda: stream(SensorTableDriver("imu", IMU, BARO), blocks(data)))
+    ours = best_s(lambda: stream(SensorTableDriver("imu", imu=IMU, baro=BARO), blocks(data)))
     peer = best_s(lambda: np.loadtxt(io.BytesIO(data), delimiter=",", skiprows=1))
     yield speed_row("IMU and barometer table", ours, "numpy.loadtxt", peer)
 
     lines = data.splitlines(keepends=True)[:5000]
-    ours = best_s(lambda: stream(SensorTableDriver("imu", IMU, BARO), lines)) / len(lines)
+    ours = best_s(lambda: stream(SensorTableDriver("imu", imu=IMU, baro=BARO), lines)) / len(lines)
     peer = best_s(lambda: [np.loadtxt([line], delimiter=",") for line in lines[1:]]) / len(lines)
     yield speed_row("One table line, as from a port", ours, "numpy.loadtxt", peer)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from drivers.samples import part
 from fusion.measurements import GnssEpoch, ImuSamples
 from fusion.solution import Mode
 from hil.in_memory import navigate
-from hil.inputs.timebase import part
 from hil.simulator.flight import simulate
 from hil.simulator.legs import Cruise, Hold, Move, Spin, TakeOff, Turn
 from tests.flights import QUICK, by_snapshot, flight_errors, fly, in_flight, scenario

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from drivers.samples import part
 from fusion.earth.time import to_ns
 from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2
 from fusion.errors import InputError
@@ -18,7 +19,6 @@ from fusion.solution import Mode, Severity
 from fusion.state.layout import MOTION
 from fusion.warm_up import warm_up_run
 from hil.in_memory import navigate
-from hil.inputs.timebase import part
 from hil.sinks import Collector
 from tests.recordings import (
     changed,

@@ -17,7 +17,8 @@ from drivers.files.rinex_nav_writer import RinexNavWriter
 from drivers.files.rinex_obs import RinexObsDriver
 from drivers.files.rinex_obs_writer import RinexObsWriter
 from drivers.files.sbas_log import SbasLogDriver
-from drivers.files.sensor_table import BaroColumns, ImuColumns, SensorTableDriver
+from drivers.files.sensor_columns import BaroColumns, ImuColumns
+from drivers.files.sensor_table import SensorTableDriver
 from drivers.files.srtm import open_terrain
 from drivers.files.traffic import read_traffic
 from drivers.navdata import beidou, fnav, glonass, inav, lnav
@@ -125,7 +126,7 @@ def dated_rtcm(name):
 
 
 def dated_table(name):
-    return SensorTableDriver(name, None, BaroColumns(time="utc", time_scale="iso"))
+    return SensorTableDriver(name, baro=BaroColumns(time="utc", time_scale="iso"))
 
 
 def either(*targets):
@@ -241,7 +242,7 @@ TARGETS = {
     "rinex_nav": (stream(RinexNavDriver), seeds.rinex_nav),
     "sensor_tables": (
         either(
-            stream(lambda name: SensorTableDriver(name, ImuColumns(), BaroColumns())),
+            stream(lambda name: SensorTableDriver(name, imu=ImuColumns(), baro=BaroColumns())),
             stream(dated_table),
         ),
         seeds.sensor_tables,

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from drivers.samples import Samples, part
 from fusion.earth.time import NS_PER_S
 from fusion.filter.handover import STAMP_SIGMA_S
 from fusion.measurements import NO_STAMP, Clock, Ticks
 from hil.inputs.sync.host_clock import HostClock
 from hil.inputs.sync.sensor_clocks import ArrivalClock, CounterClock, Instant
-from hil.inputs.timebase import Samples, part
 
 PPS_SIGMA_S = 0.01  # the sensor's own filters still delay its readings
 _PULSE_LIFE_NS = 1_500_000_000

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from drivers.samples import SENSOR_OF, Samples
 from fusion.earth.time import NS_PER_S
 from fusion.measurements import BaseEpoch, Ephemerides, GnssEpoch, Measurement
-from hil.inputs.timebase import Samples
 from hil.simulator.faults import kinds
 from hil.simulator.faults.gnss import EFFECTS, Draft, Effect
 from hil.simulator.faults.kinds import Fault
@@ -36,7 +36,7 @@ class Injector:
     Attributes
     ----------
     offsets_ns : dict
-        What to add to the stamps of each type of sample, to place it on the timeline.
+        What to add to the stamps of each sensor, to place it on the timeline.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class Injector:
         seed: int = 0,
         station: int | None = None,
     ) -> None:
-        self.offsets_ns: dict[type, int] = {}
+        self.offsets_ns: dict[str, int] = {}
         self._start_ns = start_ns
         self._sightlines = Sightlines()
         self._on_epochs: list[Effect[Any]] = []
@@ -98,7 +98,7 @@ class Injector:
 
     def _samples(self, samples: Samples) -> list[Measurement]:
         for effect in self._on_samples:
-            if self._start_ns is not None and effect.sensor is type(samples):
+            if self._start_ns is not None and effect.sensor == SENSOR_OF[type(samples)]:
                 origin_ns = self._start_ns - self.offsets_ns.get(effect.sensor, 0)
                 samples = effect.apply(samples, (samples.t_ns - origin_ns) / NS_PER_S)
         return [samples] if len(samples.t_ns) else []

@@ -5,14 +5,15 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from fusion.earth.time import NS_PER_S, nearest_in_week, to_ns
+from drivers.samples import SENSOR_OF, Samples
+from fusion.earth.time import NS_PER_S, nearest_in_week
 from fusion.errors import InputError
-from fusion.measurements import BaroSamples, Clock, GnssEpoch, ImuSamples, Measurement
+from fusion.measurements import Clock, GnssEpoch, Measurement
 from fusion.solution import Event, Severity
 from hil.config import Rig
+from hil.config.keys import time_offsets_ns
 from hil.config.sources import Source
 from hil.inputs.channel import Channel, open_channels
-from hil.inputs.timebase import Samples
 from hil.simulator.faults import kinds
 from hil.simulator.faults.cable import Burst, damage
 from hil.simulator.faults.injector import Injector
@@ -53,8 +54,7 @@ class RecordedFaults:
         self._start_ns = next((epoch.t_receiver_ns for epoch in epochs), 0)
         self._reached: list[kinds.Fault] = []
         self._injector = Injector([*faults, *self._sharing_a_cable()], self._start_ns)
-        for kind, section in ((ImuSamples, rig.settings.imu), (BaroSamples, rig.settings.baro)):
-            self._injector.offsets_ns[kind] = to_ns(section.time_offset_s) if section else 0
+        self._injector.offsets_ns = time_offsets_ns(rig.settings)
         for source in rig.sources:
             on_bytes = [f for f in faults if isinstance(f, kinds.ByteFault)]
             if on_bytes := [fault for fault in on_bytes if fault.port in source.sensors]:
@@ -116,4 +116,4 @@ class RecordedFaults:
         t_ns = int(measurement.t_ns[0])
         if measurement.clock is Clock.TIME_OF_WEEK:
             t_ns = nearest_in_week(t_ns, self._start_ns)
-        return t_ns + self._injector.offsets_ns[type(measurement)]
+        return t_ns + self._injector.offsets_ns[SENSOR_OF[type(measurement)]]

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.samples import Samples, part
 from fusion.baro.standard_atmosphere import pressure_altitude_m, standard_pressure_pa
-from fusion.measurements import BaroSamples, ImuSamples
+from fusion.measurements import ImuSamples
 from fusion.numerics.arrays import Floats
-from hil.inputs.timebase import Samples, part
 from hil.simulator.faults import kinds
 
 
 class SampleEffect:
     """One fault at work on runs of samples. How the runs are cut changes nothing."""
 
-    def __init__(self, fault: kinds.Timed, sensor: type[Samples]) -> None:
+    def __init__(self, fault: kinds.Timed, sensor: str) -> None:
         self.fault, self.sensor = fault, sensor
         self.acted = False
         self._trapped_pa: float | None = None
@@ -62,12 +62,12 @@ class SampleEffect:
 def sample_effect(fault: kinds.Fault) -> SampleEffect | None:
     """Give the effect of a fault on samples, if it has one."""
     match fault:
-        case kinds.ImuBias() | kinds.ImuClipping() | kinds.Unplugged(port="imu"):
-            return SampleEffect(fault, ImuSamples)
+        case kinds.ImuBias() | kinds.ImuClipping():
+            return SampleEffect(fault, "imu")
         case kinds.BaroBlocked() | kinds.BaroDrift() | kinds.BaroStep():
-            return SampleEffect(fault, BaroSamples)
-        case kinds.Unplugged(port="baro"):
-            return SampleEffect(fault, BaroSamples)
+            return SampleEffect(fault, "baro")
+        case kinds.Unplugged(port=port) if port != "gnss":
+            return SampleEffect(fault, port)
     return None
 
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from drivers.files.sensor_table import BaroColumns, ImuColumns, SensorTableDriver
+from drivers.files.sensor_columns import BaroColumns, ImuColumns
+from drivers.files.sensor_table import SensorTableDriver
 from fusion.earth.time import from_week
 from fusion.errors import InputError
 from fusion.measurements import NO_STAMP, BaroSamples, Clock, ImuSamples
@@ -24,13 +25,13 @@ def joined(samples, kind, field):
 
 
 def read_both(text, seed=None):
-    driver = SensorTableDriver("imu.csv", ImuColumns(), BaroColumns())
+    driver = SensorTableDriver("imu.csv", imu=ImuColumns(), baro=BaroColumns())
     return read_all(driver, text, seed), driver
 
 
 def read_baro(rows, seed=None, names="t;p", **keys):
     columns = msgspec.convert({"time": "t", "pressure": "p"} | keys, BaroColumns)
-    driver = SensorTableDriver("baro.csv", None, columns)
+    driver = SensorTableDriver("baro.csv", baro=columns)
     return read_all(driver, "\n".join([names, *rows, ""]), seed), driver
 
 
@@ -124,7 +125,7 @@ def test_a_port_without_a_header_is_told_the_remedy():
     [{"header": HEADER.strip().split(",")}, {"time": 1, "accel": [2, 3, 4], "gyro": [5, 6, 7]}],
 )
 def test_a_port_is_read_by_numbers_or_a_header_list(keys):
-    driver = SensorTableDriver("port", msgspec.convert(keys, ImuColumns), None)
+    driver = SensorTableDriver("port", imu=msgspec.convert(keys, ImuColumns))
     row = "364532.50,1,2,3,4,5,6,90000\r\n"
     samples = read_all(driver, row[3:] + row + HEADER + row, seed=0)
     assert joined(samples, ImuSamples, "t_ns") == [364532_500_000_000] * 2
@@ -133,7 +134,7 @@ def test_a_port_is_read_by_numbers_or_a_header_list(keys):
 
 def test_one_column_cannot_serve_two_axes():
     with pytest.raises(InputError, match="one column for two"):
-        SensorTableDriver("imu.csv", ImuColumns(accel=("x", "x", "z")), None)
+        SensorTableDriver("imu.csv", imu=ImuColumns(accel=("x", "x", "z")))
 
 
 def test_chunking_changes_no_sample_even_after_damage():
@@ -151,13 +152,13 @@ def test_the_tokyo_drive_agrees_with_numpys_reading():
     data = capture("fusion/tokyo-car-2020/imu_baro.csv.gz")
     driver = SensorTableDriver(
         "imu_baro.csv",
-        ImuColumns(
+        imu=ImuColumns(
             accel=("ax_g", "ay_g", "az_g"),
             accel_unit="g",
             gyro=("gx_dps", "gy_dps", "gz_dps"),
             gyro_unit="deg/s",
         ),
-        BaroColumns(pressure="pressure_hpa", pressure_unit="hPa"),
+        baro=BaroColumns(pressure="pressure_hpa", pressure_unit="hPa"),
     )
     baro, imu = read_all(driver, data)
     expected = np.loadtxt(io.BytesIO(data), delimiter=",", skiprows=1)
@@ -169,7 +170,7 @@ def test_the_tokyo_drive_agrees_with_numpys_reading():
 
 def test_a_counter_and_a_pulse_are_given_beside_a_time_that_may_be_missing():
     columns = BaroColumns(time="t", counter="n", since_pps="pps", counter_hz=1e4, counter_wrap=100)
-    driver = SensorTableDriver("port", None, columns)
+    driver = SensorTableDriver("port", baro=columns)
     (run,) = driver.feed(b"t,n,pps,pressure_pa\n,7,,95000\n2.5,8,3,95000\n")
     assert run.t_ns.tolist() == [NO_STAMP, 2_500_000_000]
     assert run.ticks.counter_ns.tolist() == [700_000, 800_000]

@@ -31,7 +31,7 @@ def merge_of(epochs_ms=EPOCHS_MS, imu_ms=SAMPLES_MS, baro_ms=SAMPLES_MS, size=50
             yield ImuSamples(imu_ns, values, -values, Clock.TIME_OF_WEEK)
 
     table = Table(channel("table.csv"), runs())
-    queues = [SampleQueue(table, BaroSamples, 0), SampleQueue(table, ImuSamples, offset_ms * MS)]
+    queues = [SampleQueue(table, "baro", 0), SampleQueue(table, "imu", offset_ms * MS)]
     stream = [GnssEpoch(START_NS + int(ms) * MS, None) for ms in epochs_ms]
     stream.insert(3, LeapSeconds(18))
     return Merge(channel("rover.obs"), stream, queues), queues

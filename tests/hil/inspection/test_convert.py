@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from drivers.files.sensor_table import ImuColumns, SensorTableDriver
+from drivers.files.sensor_columns import ImuColumns
+from drivers.files.sensor_table import SensorTableDriver
 from fusion.earth.time import WEEK_NS
 from fusion.measurements import (
     NO_STAMP,
@@ -100,7 +101,7 @@ def test_stamps_keep_the_nanosecond_across_the_end_of_the_week():
     t_ns = 2300 * WEEK_NS + np.array([-1, 1])
     table = SampleCsv("imu")
     rows, _ = table.rows(ImuSamples(t_ns, np.ones((2, 3)), np.ones((2, 3))))
-    (read,) = read_all(SensorTableDriver("imu.csv", ImuColumns(), None), table.header() + rows)
+    (read,) = read_all(SensorTableDriver("imu.csv", imu=ImuColumns()), table.header() + rows)
     assert (read.t_ns.tolist(), read.clock) == (t_ns.tolist(), Clock.GPS)
 
 

@@ -5,7 +5,8 @@ import threading
 import numpy as np
 import pytest
 
-from drivers.files.sensor_table import BaroColumns, SensorTableDriver
+from drivers.files.sensor_columns import BaroColumns
+from drivers.files.sensor_table import SensorTableDriver
 from drivers.files.weather import WeatherFiles
 from fusion.errors import InputError
 from hil.config import load_rig
@@ -83,6 +84,6 @@ def test_slow_weather_holds_up_no_row_and_replays_bit_for_bit(flight, tmp_path, 
 @pytest.mark.parametrize(("unit", "altitude"), [("m", 3048), ("ft", 10_000)])
 def test_a_table_may_give_pressure_altitude(unit, altitude):
     columns = BaroColumns(pressure_altitude="hp", pressure_altitude_unit=unit)
-    driver = SensorTableDriver("air data", None, columns)
+    driver = SensorTableDriver("air data", baro=columns)
     (samples,) = driver.feed(f"gps_week,gps_tow_s,hp\n2300,1,0\n2300,2,{altitude}\n".encode())
     assert samples.pressure_pa == pytest.approx([101_325, 69_682], abs=1)  # ICAO's table

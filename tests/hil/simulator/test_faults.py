@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from drivers.samples import part
 from drivers.ublox.encode import UbloxEncoder
 from fusion.baro.standard_atmosphere import pressure_altitude_m
 from fusion.earth.time import NS_PER_S
@@ -16,7 +17,6 @@ from fusion.gnss.ephemeris_store import EphemerisStore
 from fusion.gnss.orbits import satellite_state
 from fusion.gnss.signals import SPEED_OF_LIGHT_MPS, satellite_name
 from fusion.measurements import SLIP, BaroSamples, Ephemerides, GnssEpoch, ImuSamples
-from hil.inputs.timebase import part
 from hil.simulator.faults import Fault, Injector, damage, inject
 from tests.drivers.feeding import only, records
 from tests.drivers.ublox.streams import COLORADO, decode
