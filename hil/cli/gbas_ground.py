@@ -1,8 +1,6 @@
 """``navfuse gbas ground``"""
 
-import signal
 import sys
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -41,6 +39,7 @@ def ground(
     from hil.gbas.ground_outputs import RecordFile, RecordPublisher
     from hil.gbas.ground_run import GroundRun
     from hil.inputs.channel import warm_up_drivers
+    from hil.node.port_loop import stop_on_signal
     from hil.node.startup import compiling_notice
     from hil.outputs.publisher import exposure_warning
     from hil.outputs.terminal import Terminal
@@ -80,7 +79,7 @@ def ground(
 
         run = GroundRun(site, outlets, tell)
         if site.is_live:
-            run.on_ports(_stopper(duration), ready, _say)
+            run.on_ports(stop_on_signal(), ready, _say, duration)
         else:
             ready()
             with progress(lambda: run.fraction_read) as tick:
@@ -92,11 +91,3 @@ def ground(
 
 def _say(text: str) -> None:
     say(text, file=sys.stderr, flush=True)
-
-
-def _stopper(duration_s: float | None) -> Callable[[], bool]:
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: signals.append(received))
-    end_s = time.monotonic() + (duration_s or float("inf"))
-    return lambda: bool(signals) or time.monotonic() >= end_s

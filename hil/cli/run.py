@@ -1,6 +1,5 @@
 """``navfuse run``"""
 
-import signal
 import time
 from contextlib import ExitStack
 from typing import Annotated
@@ -23,6 +22,7 @@ def run(
     """Run the live node on serial and TCP ports, publishing over ZeroMQ and recording."""
     from hil.config import load_rig
     from hil.node import live
+    from hil.node.port_loop import stop_on_signal
     from hil.node.startup import compile_kernels
     from hil.outputs.csv_file import CsvFile
     from hil.outputs.details_file import DetailsFile
@@ -33,7 +33,6 @@ def run(
 
     rig = load_rig(config, overrides or ())
     live.require_ports(rig)
-    signals: list[int] = []
     with ExitStack() as stack:
         endpoint, sinks = open_streams(rig.settings.output, stack)
         compile_kernels(rig, live=True)
@@ -42,15 +41,14 @@ def run(
             sinks.append(stack.enter_context(CsvFile(out, inputs, live=True)))
             sinks.append(stack.enter_context(DetailsFile(out, inputs, live=True)))
         terminal = stack.enter_context(Terminal(show_errors=True))
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda received, _: signals.append(received))
+        stop = stop_on_signal()
         recorder, cache = None, ephemeris_cache.read_cache(rig)
         if rig.settings.output.record:
             recorder = stack.enter_context(Recorder(rig, time.monotonic_ns(), cache))
         status = live.run(
             rig,
             live.LiveNode(rig, [*sinks, terminal], recorder, cache),
-            stop=lambda: bool(signals),
+            stop,
             duration_s=duration,
             on_ready=lambda: say(f"ready: publishing on {endpoint}", flush=True),
         )

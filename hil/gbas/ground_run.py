@@ -1,6 +1,5 @@
 """A ground station on files or on ports."""
 
-import selectors
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -16,9 +15,10 @@ from hil.gbas.ground_config import Ground
 from hil.gbas.instants import Gatherer, Instant, from_files
 from hil.inputs.channel import Channel, open_channels, read_navigation
 from hil.inputs.link import Link
+from hil.node.port_loop import read_ports
 from hil.sinks import Published, SinkError
 
-_SLEEP_S = 0.05
+_SLEEP_NS = NS_PER_S // 20
 _LONGEST_PAUSE_S = 60.0
 _REPORT_NS = 10 * NS_PER_S
 
@@ -65,39 +65,40 @@ class GroundRun:
             raise InputError(f"{self._ground.path}: no correction could be made\n{lines}")
 
     def on_ports(
-        self, stop: Callable[[], bool], on_ready: Callable[[], None], report: Callable[[str], None]
+        self,
+        stop: Callable[[], bool],
+        on_ready: Callable[[], None],
+        report: Callable[[str], None],
+        duration_s: float | None = None,
     ) -> None:
         """Run until ``stop()`` is true. ``report`` is given the state whenever it has changed."""
-        with selectors.DefaultSelector() as selector:
-            links = [
-                Link(
-                    rig,
-                    rig.sources[0],
-                    _LinkHost(index, self._channels[index], self._tell),
-                    selector,
-                )
-                for index, rig in enumerate(self._ground.rigs)
-            ]
+        links = [
+            Link(rig, rig.sources[0], _LinkHost(index, self._channels[index], self._tell))
+            for index, rig in enumerate(self._ground.rigs)
+        ]
+        report_ns, reported = time.monotonic_ns() + _REPORT_NS, ""
+
+        def tend(now_ns: int) -> int:
+            nonlocal report_ns, reported
+            for instant in self._gatherer.due(now_ns):
+                self._process(instant)
+            if now_ns >= report_ns:
+                report_ns, state = now_ns + _REPORT_NS, self.station.state()
+                if state != reported:
+                    report(reported := state)
+            return now_ns + _SLEEP_NS
+
+        def receive(link: Link, data: bytes, arrival_ns: int) -> None:
+            index = links.index(link)
             try:
-                for link in links:
-                    link.start()
-                on_ready()
-                report_ns, reported = time.monotonic_ns() + _REPORT_NS, ""
-                while not stop():
-                    for key, _ in selector.select(_SLEEP_S):
-                        self._receive(links.index(key.data), key.data.read())
-                    now_ns = time.monotonic_ns()
-                    for instant in self._gatherer.due(now_ns):
-                        self._process(instant)
-                    for link in links:
-                        link.tend(now_ns)
-                    if now_ns >= report_ns:
-                        report_ns, state = now_ns + _REPORT_NS, self.station.state()
-                        if state != reported:
-                            report(reported := state)
-            finally:
-                for link in links:
-                    link.close()
+                measurements = self._channels[index].feed(data)
+            except InputError as error:
+                self._tell(Event(None, "bad_input", Severity.ERROR, _renamed(str(error), index)))
+                return
+            for epoch in self._epochs(index, measurements):
+                self._gatherer.add(index, epoch, arrival_ns)
+
+        read_ports(links, receive, tend, stop, on_ready, duration_s)
 
     def summary(self) -> str:
         counters = self.station.counters
@@ -124,15 +125,6 @@ class GroundRun:
             if late := self._gatherer.late[index]:
                 facts.append(f"{late} came too late (gnss.max_wait_s)")
             yield f"  {name}: {', '.join(facts)}; at the end {state}"
-
-    def _receive(self, index: int, data: bytes) -> None:
-        try:
-            measurements = self._channels[index].feed(data) if data else []
-        except InputError as error:
-            self._tell(Event(None, "bad_input", Severity.ERROR, _renamed(str(error), index)))
-            return
-        for epoch in self._epochs(index, measurements):
-            self._gatherer.add(index, epoch, time.monotonic_ns())
 
     def _epochs(self, index: int, measurements: Iterable[Measurement]) -> Iterator[GnssEpoch]:
         try:

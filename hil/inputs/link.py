@@ -44,11 +44,8 @@ def _discard(opening: Future[Port]) -> None:
 class Link:
     """One source's port in a ``select`` loop. Only ``start`` waits."""
 
-    def __init__(
-        self, rig: Rig, source: Source, node: Host, selector: selectors.BaseSelector
-    ) -> None:
-        self.source = source
-        self._node, self._selector = node, selector
+    def __init__(self, rig: Rig, source: Source, node: Host) -> None:
+        self.source, self._node = source, node
         self._channel = node.channels[source.name]
         self._channel.connected = False
         self._port: Port | None = None
@@ -67,8 +64,9 @@ class Link:
         self._plan = rig.plan_for(source)
         self._configuring: Configuring | None = None
 
-    def start(self) -> None:
+    def start(self, selector: selectors.BaseSelector) -> None:
         """Make the first attempt, and wait a moment for its result."""
+        self._selector = selector
         wait([self._open()], timeout=1.0)
         self.tend(time.monotonic_ns())
 

@@ -1,18 +1,17 @@
-"""The node on ports: one thread that sleeps in ``select`` until bytes arrive."""
+"""The node on ports."""
 
-import selectors
 import time
 from collections.abc import Callable, Sequence
 from statistics import median
 from typing import Any
 
-from fusion.earth.time import NS_PER_S, to_ns
+from fusion.earth.time import NS_PER_S
 from fusion.errors import InputError
 from hil.config import Rig
 from hil.inputs.channel import read_navigation
 from hil.inputs.link import Link
-from hil.node.garbage import short_pauses
 from hil.node.node import Node, on_ports
+from hil.node.port_loop import read_ports
 from hil.node.weather import open_feed
 from hil.recording import ephemeris_cache
 from hil.recording.layout import WEATHER
@@ -20,7 +19,7 @@ from hil.recording.recorder import Recorder
 from hil.sinks import Sink
 
 _CACHE_NS = 60 * NS_PER_S
-_LONGEST_SLEEP_S = 0.1
+_LONGEST_SLEEP_NS = NS_PER_S // 10
 
 
 def require_ports(rig: Rig) -> None:
@@ -47,7 +46,7 @@ class LiveNode:
         for measurement in read_navigation(self.node.channels):
             self.node.push(measurement)
         self._weather = open_feed(rig, background=True)
-        self.status_due_ns = self._cache_due_ns = 0
+        self._status_due_ns = self._cache_due_ns = 0
         self.latencies_ns: list[int] = []
 
     def receive(self, name: str, data: bytes, arrival_ns: int) -> None:
@@ -58,18 +57,20 @@ class LiveNode:
         if self._recorder:
             self._recorder.receive(name, data, arrival_ns)
 
-    def tend(self, now_ns: int) -> None:
-        """Do what is due by the clock."""
+    def tend(self, now_ns: int) -> int:
+        """Do what is due by the clock, and give the time by which to do so again."""
         if self._weather:
             self._weather.tend(self.node, lambda part: self._record(WEATHER, part, now_ns))
         if self._recorder and (events := self._recorder.tend(now_ns)):
             self.node.publish(events)
-        if now_ns >= self.status_due_ns:
-            self.status_due_ns += ((now_ns - self.status_due_ns) // NS_PER_S + 1) * NS_PER_S
+        self._status_due_ns = self._status_due_ns or now_ns
+        if now_ns >= self._status_due_ns:
+            self._status_due_ns += ((now_ns - self._status_due_ns) // NS_PER_S + 1) * NS_PER_S
             self._publish_status(now_ns)
         elif now_ns >= self._cache_due_ns:
             self._cache_due_ns = now_ns + _CACHE_NS
             self._save_cache()
+        return min(self._status_due_ns, now_ns + _LONGEST_SLEEP_NS)
 
     def finish(self, now_ns: int) -> dict[str, Any]:
         self.node.finish()
@@ -100,30 +101,13 @@ def run(
     Warm up the navigator and the drivers first, or bytes pile up while their kernels compile.
     """
     require_ports(rig)
-    with selectors.DefaultSelector() as selector, short_pauses():
-        links = [Link(rig, source, live.node, selector) for source in rig.sources]
-        try:
-            for link in links:
-                link.start()
-            live.status_due_ns = now_ns = time.monotonic_ns()
-            end_ns = None if duration_s is None else now_ns + to_ns(duration_s)
-            on_ready()
-            while not stop() and (end_ns is None or now_ns < end_ns):
-                sleep_s = min(_LONGEST_SLEEP_S, (live.status_due_ns - now_ns) / NS_PER_S)
-                ready = selector.select(sleep_s)
-                # Read every port before any work, which would delay the next one's stamp.
-                arrivals = [(key.data, key.data.read(), time.monotonic_ns()) for key, _ in ready]
-                for link, data, arrival_ns in arrivals:
-                    if data:
-                        live.receive(link.source.name, data, arrival_ns)
-                        live.latencies_ns.append(time.monotonic_ns() - arrival_ns)
-                now_ns = time.monotonic_ns()
-                for link in links:
-                    link.tend(now_ns)
-                live.tend(now_ns)
-        finally:
-            for link in links:
-                link.close()
+
+    def receive(link: Link, data: bytes, arrival_ns: int) -> None:
+        live.receive(link.source.name, data, arrival_ns)
+        live.latencies_ns.append(time.monotonic_ns() - arrival_ns)
+
+    links = [Link(rig, source, live.node) for source in rig.sources]
+    read_ports(links, receive, live.tend, stop, on_ready, duration_s)
     return live.finish(time.monotonic_ns())
 
 
