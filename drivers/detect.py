@@ -222,19 +222,11 @@ class DetectingDriver:
             return self._driver.feed(data)
         self._head += data
         found = detect(self._head[:HEAD_BYTES], self._formats)
-        if found is None:
-            if len(self._head) >= HEAD_BYTES:
-                raise self._refusal(self.holds())
+        if found is None and len(self._head) < HEAD_BYTES:
             return []
-        if self._role not in found.roles:
-            raise self._refusal(f"{found.title}, which belongs under {found.roles[0].value}")
-        for role in self._also:
-            if role not in found.roles:
-                raise InputError(
-                    f"{self._name}: holds {found.title}, which cannot serve {role.value} as well"
-                )
+        driver = self._start(self._accept(found))
         head, self._head = self._head, b""
-        return self._start(found).feed(head)
+        return driver.feed(head)
 
     def finish(self) -> list[Measurement]:
         if self._driver is None and self._table:
@@ -248,8 +240,20 @@ class DetectingDriver:
         """Say what the stream has looked like so far."""
         return self.format.title if self.format else describe_unknown(self._head[:HEAD_BYTES])
 
+    def _accept(self, found: Format | None) -> Format:
+        if found is None:
+            raise self._refusal(self.holds())
+        if self._role not in found.roles:
+            raise self._refusal(f"{found.title}, which belongs under {found.roles[0].value}")
+        for role in self._also:
+            if role not in found.roles:
+                raise InputError(
+                    f"{self._name}: holds {found.title}, which cannot serve {role.value} as well"
+                )
+        return found
+
     def _start(self, found: Format) -> Driver:
-        self.format, self._driver = found, found.driver(self._name)
+        self._driver, self.format = found.driver(self._name), found
         if self._hint and isinstance(self._driver, Undated):
             self._driver.use_hint(self._hint)
         if self._span_type is not None and isinstance(self._driver, novatel.NovatelDriver):

@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+from drivers.framing import Framer, Scan
+from drivers.text import LineSplitter
 from fusion.measurements import Measurement
 
 
@@ -43,3 +45,37 @@ class Undated(Protocol):
     """A driver whose stream may not say which week it is."""
 
     def use_hint(self, hint: DateHint) -> None: ...
+
+
+class FrameDriver:
+    """A `Driver` for a subclass that decodes the frames that ``scan`` finds."""
+
+    def __init__(self, name: str, scan: Scan) -> None:
+        self.name, self._framer = name, Framer(scan)
+        self.counters, self.errors = self._framer.counters, self._framer.errors
+
+    def feed(self, data: bytes) -> list[Measurement]:
+        return self._decode(self._framer.feed(data))
+
+    def finish(self) -> list[Measurement]:
+        return self._decode(self._framer.finish())
+
+    def _decode(self, frames: list[bytes]) -> list[Measurement]:
+        raise NotImplementedError
+
+
+class LineDriver:
+    """A `Driver` for a subclass that reads runs of whole lines."""
+
+    def __init__(self, name: str, splitter: type[LineSplitter] = LineSplitter) -> None:
+        self.counters, self.errors = Counter[str](), Counter[str]()
+        self._name, self._lines = name, splitter(self.errors)
+
+    def feed(self, data: bytes) -> list[Measurement]:
+        return self._read(self._lines.feed(data))
+
+    def finish(self) -> list[Measurement]:
+        return self._read(self._lines.finish())
+
+    def _read(self, lines: bytes) -> list[Measurement]:
+        raise NotImplementedError

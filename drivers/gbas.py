@@ -4,11 +4,10 @@ A record is ``A7 'GBS'``, the time of sending in GPS nanoseconds (8 bytes), a CR
 twelve bytes, and one block with its own length and CRC. Numbers are big-endian.
 """
 
-from collections import Counter
-
 from fastcrc import crc32
 
-from drivers.framing import Found, Framer
+from drivers.driver import FrameDriver
+from drivers.framing import Found
 from fusion.augmentation.gbas.messages import HEADER_BYTES, is_intact
 from fusion.measurements import GbasBlock, Measurement
 from fusion.numerics.arrays import Bytes
@@ -32,21 +31,13 @@ def proof(head: bytes) -> int | None:
     return None
 
 
-class GbasDriver:
+class GbasDriver(FrameDriver):
     """Gives only blocks that pass their CRC."""
 
     def __init__(self, name: str) -> None:
-        self._framer = Framer(_scan)
-        self.counters: Counter[str] = self._framer.counters
-        self.errors: Counter[str] = self._framer.errors
+        super().__init__(name, _scan)
 
-    def feed(self, data: bytes) -> list[Measurement]:
-        return self._blocks(self._framer.feed(data))
-
-    def finish(self) -> list[Measurement]:
-        return self._blocks(self._framer.finish())
-
-    def _blocks(self, records: list[bytes]) -> list[Measurement]:
+    def _decode(self, records: list[bytes]) -> list[Measurement]:
         self.counters.update(f"type {record[_LEAD_BYTES + 4]}" for record in records)
         return [
             GbasBlock(record[_LEAD_BYTES:], int.from_bytes(record[_STAMP], signed=True))
@@ -68,8 +59,5 @@ def _scan(array: Bytes, position: int) -> tuple[int, int, int]:
     end = block_start + data[block_start + HEADER_BYTES - 1]
     if end > len(data):
         return Found.PARTIAL_FRAME, start, 0
-    return (
-        Found.FRAME if is_intact(data[block_start:end]) else Found.BAD_CHECKSUM,
-        start,
-        end - start,
-    )
+    found = Found.FRAME if is_intact(data[block_start:end]) else Found.BAD_CHECKSUM
+    return found, start, end - start

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from urllib.parse import quote, unquote, urlsplit
 
-from drivers.keepalive import keep_alive
+from drivers.port import Port, keep_alive
 from fusion.errors import InputError
 
 DEFAULT_PORT = 2101
@@ -97,10 +97,8 @@ class Dechunker:
             self.ended = "the caster's chunked transfer is malformed"
 
 
-class NtripPort:
-    """A `drivers.ports.Port`. Opening waits for the caster's answer, so do that in a thread."""
-
-    connecting = False
+class NtripPort(Port):
+    """Opening waits for the caster's answer, so do that in a thread."""
 
     def __init__(self, source: str) -> None:
         self._mount = Mount.parse(source)
@@ -110,9 +108,6 @@ class NtripPort:
 
     def fileno(self) -> int:
         return self._socket.fileno()
-
-    def connect(self) -> None:
-        """The stream is flowing once the port is open."""
 
     def read(self) -> bytes:
         try:

@@ -8,12 +8,12 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, Protocol
+from typing import BinaryIO
 from urllib.parse import urlsplit
 
 from drivers.files.expansion import expanded, limited
-from drivers.keepalive import keep_alive
 from drivers.ntrip import NtripPort, is_ntrip
+from drivers.port import Port, keep_alive
 from drivers.serial_line import close_serial, open_serial
 from drivers.zmq_port import ZmqPort, is_zmq
 from fusion.errors import InputError
@@ -118,26 +118,6 @@ def _up_to_damage(member: "zlib._Decompress", packed: bytes) -> Iterator[bytes]:
         yield bytes(data)
 
 
-class Port(Protocol):
-    """A live source for a ``select`` loop. Once opened, none of its calls blocks.
-
-    ``OSError`` from any of them means that the port is gone.
-    """
-
-    connecting: bool
-    """While true, wait until the port is writable and then call ``connect``."""
-
-    def fileno(self) -> int: ...
-
-    def connect(self) -> None: ...
-
-    def read(self) -> bytes:
-        """Give the bytes that have arrived."""
-        ...
-
-    def close(self) -> None: ...
-
-
 def open_port(source: str, baud: int, attempt: int = 0) -> Port:
     """Open a port, or raise ``OSError``. Successive attempts go through a host's addresses."""
     if is_ntrip(source):
@@ -168,9 +148,7 @@ def _read_ready(descriptor: int) -> bytes:
     return data
 
 
-class _SerialPort:
-    connecting = False
-
+class _SerialPort(Port):
     def __init__(self, device: str, baud: int) -> None:
         self._serial = open_serial(device, baud)
         try:
@@ -181,9 +159,6 @@ class _SerialPort:
     def fileno(self) -> int:
         return self._serial.fileno()
 
-    def connect(self) -> None:
-        """A serial device is connected once it is open."""
-
     def read(self) -> bytes:
         return _read_ready(self.fileno())
 
@@ -191,7 +166,7 @@ class _SerialPort:
         close_serial(self._serial)
 
 
-class _TcpPort:
+class _TcpPort(Port):
     def __init__(self, source: str, attempt: int) -> None:
         addresses = socket.getaddrinfo(*tcp_address(source), type=socket.SOCK_STREAM)
         family, kind, protocol, _, address = addresses[attempt % len(addresses)]

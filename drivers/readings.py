@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.checksums import as_array
-from drivers.framing import Found, Framer, Scan
+from drivers.driver import FrameDriver
+from drivers.framing import Found, Scan
 from drivers.samples import IMU_LAST, samples_from
 from fusion.measurements import NO_STAMP, Clock, Measurement, Ticks
 from fusion.numerics.arrays import Bytes
@@ -43,13 +44,11 @@ class Reading(NamedTuple):
     """Where it has several sensors in messages of one rank, only the first heard is used."""
 
 
-class ReadingDriver:
+class ReadingDriver(FrameDriver):
     """A `drivers.driver.Driver` for a subclass that turns each frame into readings."""
 
     def __init__(self, name: str, scan: Scan) -> None:
-        self.name = name
-        self._framer = Framer(scan)
-        self.counters, self.errors = self._framer.counters, self._framer.errors
+        super().__init__(name, scan)
         self._chosen: dict[str, tuple[int, object]] = {}
         self._passed_over = dict.fromkeys(SENSORS, 0)
 
@@ -57,13 +56,7 @@ class ReadingDriver:
         """Decode one frame; ``ValueError`` counts it as malformed."""
         raise NotImplementedError
 
-    def feed(self, data: bytes) -> list[Measurement]:
-        return self._runs(self._framer.feed(data))
-
-    def finish(self) -> list[Measurement]:
-        return self._runs(self._framer.finish())
-
-    def _runs(self, frames: list[bytes]) -> list[Measurement]:
+    def _decode(self, frames: list[bytes]) -> list[Measurement]:
         kept: dict[str, list[Reading]] = {sensor: [] for sensor in IMU_LAST}
         for frame in frames:
             try:

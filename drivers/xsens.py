@@ -14,7 +14,7 @@ from fusion.earth.time import from_calendar, utc_to_gps
 from fusion.measurements import NO_STAMP
 
 _SYNC = b"\xfa\xff"
-_MT_DATA2, _ERROR, _TO_CONFIG, _TO_MEASUREMENT, _OUTPUTS = 0x36, 0x42, 0x30, 0x10, 0xC0
+_ERROR, _TO_CONFIG, _TO_MEASUREMENT, _OUTPUTS = 0x42, 0x30, 0x10, 0xC0
 _UTC, _FINE_TIME, _PRESSURE, _ACCEL, _GYRO, _STATUS = 0x1010, 0x1060, 0x3010, 0x4020, 0x8020, 0xE020
 _KIND_MASK = 0xFFF0
 _EXTENDED, _MAX_DATA_BYTES = 0xFF, 2048

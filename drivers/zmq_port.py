@@ -6,6 +6,8 @@ from contextlib import suppress
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from drivers.port import Port
+
 TOPIC = b"gbas"
 REDIAL_S = 1.0
 _LONGEST_MESSAGE_BYTES = 4096
@@ -43,10 +45,8 @@ class Connection:
         self._is_broken = False
 
 
-class ZmqPort:
+class ZmqPort(Port):
     """Subscribes, and by itself finds a station again that starts later or restarts."""
-
-    connecting = False
 
     def __init__(self, host: str, port: int) -> None:
         self._context = zmq.Context()
@@ -66,9 +66,6 @@ class ZmqPort:
 
     def fileno(self) -> int:
         return self._descriptor
-
-    def connect(self) -> None:
-        """ZeroMQ connects in the background."""
 
     def read(self) -> bytes:
         try:

@@ -10,9 +10,7 @@ from drivers.samples import IMU_LAST, Samples
 from fusion.errors import InputError
 from fusion.measurements import GnssEpoch, Measurement
 from fusion.navigator import Navigator
-from hil.config import Rig
-from hil.config.keys import time_offsets_ns
-from hil.config.sources import CORRECTIONS
+from hil.config import CORRECTIONS, Rig, time_offsets_ns
 from hil.inputs.channel import Channel, open_channels, read_navigation
 from hil.inputs.corrections import CorrectionsFile, is_for_the_service, open_corrections
 from hil.inputs.merge import Merge, SampleQueue, Table

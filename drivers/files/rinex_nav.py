@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections import Counter
 from typing import Any
 
 import numpy as np
 
+from drivers.driver import LineDriver
 from drivers.files.rinex2 import Rinex3Lines
 from drivers.files.rinex_header import (
     END_LABEL,
@@ -77,17 +77,14 @@ _QZSS_FIT_S = 7200.0  # Its field is a flag: two hours, or an unstated longer ti
 _SHORTEST_GPS_FIT_H = 4.0
 
 
-class RinexNavDriver:
+class RinexNavDriver(LineDriver):
     """Gives the ephemerides of every ``NavMessage``, GPS Klobuchar and leap seconds.
 
     Other records, of any length, are counted by name. A record is complete when the next starts.
     """
 
     def __init__(self, name: str) -> None:
-        self.counters: Counter[str] = Counter()
-        self.errors: Counter[str] = Counter()
-        self._name = name
-        self._lines = Rinex3Lines(self.errors)
+        super().__init__(name, Rinex3Lines)
         self._version: Version | None = None
         self._in_header = True
         self._leap_s = 0
@@ -96,20 +93,19 @@ class RinexNavDriver:
         self._ephemerides: list[tuple[Any, ...]] = []
         self._out: list[Measurement] = []
 
-    def feed(self, data: bytes) -> list[Measurement]:
-        """Take the next bytes and give what they complete."""
-        self._read(self._lines.feed(data))
-        return self._take()
-
     def finish(self) -> list[Measurement]:
         """Give the last record."""
-        self._read(self._lines.finish())
+        self._read_lines(self._lines.finish())
         if self._in_header:
             raise unfinished_header(self._name, self._version)
         self._close_record()
         return self._take()
 
-    def _read(self, lines: bytes) -> None:
+    def _read(self, lines: bytes) -> list[Measurement]:
+        self._read_lines(lines)
+        return self._take()
+
+    def _read_lines(self, lines: bytes) -> None:
         for raw in lines.split(b"\n"):
             line = decode(raw).rstrip()
             if not line:

@@ -2,10 +2,10 @@
 
 import functools
 import re
-from collections import Counter
 
 import numpy as np
 
+from drivers.driver import LineDriver
 from drivers.files.rinex2 import Rinex3Lines
 from drivers.files.rinex_header import (
     END_LABEL,
@@ -32,7 +32,7 @@ _POWER_FAILURE, _REPAIRED_SLIPS = b"1", b"6"
 _YEARS = range(1980, 2200)
 
 
-class RinexObsDriver:
+class RinexObsDriver(LineDriver):
     """Gives each epoch, in GPS time, as soon as its last row has come.
 
     A damaged row is skipped alone. An epoch with too few rows, or with a satellite twice, is
@@ -40,15 +40,12 @@ class RinexObsDriver:
     """
 
     def __init__(self, name: str) -> None:
-        self.counters: Counter[str] = Counter()
-        self.errors: Counter[str] = Counter()
+        super().__init__(name, Rinex3Lines)
         self.glonass_channels: dict[int, int] = {}
         """By satellite, for a header that lists none: RINEX 2 has no place for them."""
         self.gives_station = False
         """Whether the header's position goes before the epochs, as a base's must."""
         self._station: Station | None = None
-        self._name = name
-        self._lines = Rinex3Lines(self.errors)
         self._header: ObservationHeader | None = None
         self._layout: RowLayout | None = None
         self._in_header = True
@@ -56,13 +53,9 @@ class RinexObsDriver:
         self._adrift = False
         self._pending = b""
 
-    def feed(self, data: bytes) -> list[Measurement]:
-        """Take the next bytes and give the epochs that they complete."""
-        return self._read(self._lines.feed(data))
-
     def finish(self) -> list[Measurement]:
         """Give the last epoch, if only its line end was missing."""
-        epochs = self._read(self._lines.finish())
+        epochs = super().finish()
         if self._in_header and not self.counters["epochs"]:
             raise unfinished_header(self._name, self._header.version if self._header else None)
         if self._pending:

@@ -7,9 +7,8 @@ Both are in GPS time.
 """
 
 import re
-from collections import Counter
 
-from drivers.text import LineSplitter
+from drivers.driver import LineDriver
 from fusion.augmentation.sbas import frames
 from fusion.earth.time import WEEK_NS, from_calendar, from_week
 from fusion.gnss.signals import System, satellite
@@ -39,23 +38,12 @@ def proof(head: bytes) -> int | None:
     return None
 
 
-class SbasLogDriver:
+class SbasLogDriver(LineDriver):
     """Checks as much of the CRC as a line has. A log may hold L5 messages too."""
 
-    def __init__(self, name: str) -> None:
-        self.counters: Counter[str] = Counter()
-        self.errors: Counter[str] = Counter()
-        self._lines = LineSplitter(self.errors)
-
-    def feed(self, data: bytes) -> list[Measurement]:
-        return self._read(self._lines.feed(data))
-
-    def finish(self) -> list[Measurement]:
-        return self._read(self._lines.finish())
-
-    def _read(self, text: bytes) -> list[Measurement]:
+    def _read(self, lines: bytes) -> list[Measurement]:
         found: list[Measurement] = []
-        for line in text.split(b"\n"):
+        for line in lines.split(b"\n"):
             if (match := _LINE.fullmatch(line)) and (t_ns := _time_ns(match)):
                 found += self._frame(match, t_ns)
             elif line.strip() and not line.lstrip().startswith((b"#", b"%")):

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -65,8 +64,8 @@ class SensorTableDriver:
             absent = int(np.count_nonzero(missing == written.shape[1]))
             self.counters += Counter({f"rows without {noun}": absent})
             self.errors += Counter({f"incomplete {noun} sample": lacking - absent})
-        stamps, keep = self._clocks[sensor].read(block, missing == 0)
-        t_ns, values = stamps.t_ns, columns.to_si(written)
+        t_ns, clock, keep = self._clocks[sensor].read(block, missing == 0)
+        values = columns.to_si(written)
         if isinstance(columns, BaroColumns):
             keep = self._in_the_air(block, columns, values[:, 0], keep)
         if np.count_nonzero(keep) < len(keep):
@@ -74,7 +73,7 @@ class SensorTableDriver:
         if not len(t_ns):
             return None
         self.counters[f"{noun} samples"] += len(t_ns)
-        return samples_from(sensor, t_ns, values, stamps.clock, stamps.ticks_of(keep))
+        return samples_from(sensor, t_ns, values, clock, self._clocks[sensor].ticks(block, keep))
 
     def _in_the_air(
         self, block: Table, columns: BaroColumns, pressure_pa: Floats, keep: Bools
@@ -123,23 +122,6 @@ class _Plausibility:
             raise InputError(self._message)
 
 
-class _Stamps(NamedTuple):
-    """Of every row of a block."""
-
-    t_ns: Ints
-    clock: Clock
-    ticks: Ticks | None
-
-    def ticks_of(self, keep: Bools) -> Ticks | None:
-        if self.ticks is None:
-            return None
-        counter_ns, since_pps_ns = (
-            None if t_ns is None else t_ns[keep]
-            for t_ns in (self.ticks.counter_ns, self.ticks.since_pps_ns)
-        )
-        return Ticks(counter_ns, self.ticks.wrap_ns, since_pps_ns)
-
-
 class _SensorClock:
     """One sensor's stamps."""
 
@@ -149,23 +131,23 @@ class _SensorClock:
         self.check = _Plausibility(name, f"implausible {section} time", errors)
         self._section, self._columns = section, columns
 
-    def read(self, block: Table, keep: Bools) -> tuple[_Stamps, Bools]:
-        columns, ticks = self._columns, self._ticks(block)
-        time = columns.time_column
+    def read(self, block: Table, keep: Bools) -> tuple[Ints, Clock, Bools]:
+        """Give every row's stamp, what it counts, and the rows that are still to be kept."""
+        columns, time = self._columns, self._columns.time_column
         if time is None or columns.time_scale == "none":
-            return _Stamps(np.full(len(keep), NO_STAMP), Clock.NONE, ticks), keep
+            return np.full(len(keep), NO_STAMP), Clock.NONE, keep
         week = columns.week or (_WEEK if _WEEK in block else None)
         t_ns, valid = read_stamps(block, time, columns.time_scale, columns.time_unit, week)
-        if ticks:  # The sensor may have no fix yet, and its counter serves until then.
+        if columns.tick_columns:  # It may have no fix yet, and its counter serves until then.
             t_ns = np.where(valid, t_ns, NO_STAMP)
         else:
             keep = self.check.apply(
                 block, keep, valid, lambda row: self._advice(block, row, time, week)
             )
         weekless = columns.time_scale == "gps_tow" and week is None
-        return _Stamps(t_ns, Clock.TIME_OF_WEEK if weekless else Clock.GPS, ticks), keep
+        return t_ns, Clock.TIME_OF_WEEK if weekless else Clock.GPS, keep
 
-    def _ticks(self, block: Table) -> Ticks | None:
+    def ticks(self, block: Table, keep: Bools) -> Ticks | None:
         columns = self._columns
         if not columns.tick_columns:
             return None
@@ -174,7 +156,7 @@ class _SensorClock:
         def read(column: Column | None) -> Ints | None:
             if column is None:
                 return None
-            t_ns = np.rint(block[column].clip(-1.0, _MOST_TICKS_NS) * tick_ns)
+            t_ns = np.rint(block[column][keep].clip(-1.0, _MOST_TICKS_NS) * tick_ns)
             return np.where((t_ns >= 0) & (t_ns < _MOST_TICKS_NS), t_ns, NO_STAMP).astype(np.int64)
 
         wrap_ns = round((columns.counter_wrap or 0) * tick_ns)

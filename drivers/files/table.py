@@ -5,7 +5,7 @@ import os
 import re
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -17,7 +17,7 @@ from drivers.files.table_layout import Key, Layout, is_comment, split, split_dat
 from drivers.files.table_search import MAX_DATA_LINES, LayoutSearch
 from drivers.text import LineSplitter, decode
 from fusion.errors import InputError
-from fusion.numerics.arrays import Floats, Ints
+from fusion.numerics.arrays import Bools, Floats, Ints
 
 _BLOCK_BYTES = 1 << 16
 _TAIL_BYTES = 2048
@@ -30,6 +30,7 @@ _TYPOGRAPHY = (("\u2212", "-"), ("\u00a0", " "))
 class Table:
     """Rows of a table. ``table[column]`` gives floats, NaN where a cell is empty."""
 
+    name: str
     slots: dict[Key, int]
     """The place in ``values`` of each column that the table has."""
     values: Floats
@@ -48,6 +49,23 @@ class Table:
 
     def __getitem__(self, column: Key) -> Floats:
         return self.values[:, self.slots[column]]
+
+    def get(self, column: Key) -> Floats:
+        """Give a column; all NaN if the table lacks it."""
+        return self[column] if column in self else np.full(len(self), np.nan)
+
+    def refuse(self, wrong: Bools, problem: str) -> None:
+        """Raise ``InputError`` with the line of the first row that is ``wrong``."""
+        if wrong.any():
+            raise InputError(f"{self.name}, line {self.lines[wrong.argmax()]}: {problem}")
+
+    def damage(self, remedy: str = "") -> str:
+        """Word the rows that were skipped, if any. The usual remedy is to check the first."""
+        causes = ", ".join(f"{cause}: {count}" for cause, count in (+self.errors).items())
+        skipped = self.lines[:-1][np.diff(self.lines) > 1] + 1
+        place = f"line {skipped[0]}" if len(skipped) else "the first and last rows"
+        remedy = remedy or f"check {place}"
+        return causes and f"{self.name}: has rows that cannot be read ({causes}); {remedy}"
 
     def scaled(self, column: Key, digits: int) -> Ints:
         """Give a column times ``10**digits``, from its own digits: a float would round a stamp.
@@ -133,6 +151,12 @@ class TableReader:
             raise self._unreadable()
         return blocks
 
+    def blocks(self, chunks: Iterable[bytes]) -> Iterator[Table]:
+        """Read a whole stream."""
+        for data in chunks:
+            yield from self.feed(data)
+        yield from self.finish()
+
     def empty(self) -> Table:
         """Give a block without rows."""
         return self._block(b"", *self._allocate(0))
@@ -170,7 +194,7 @@ class TableReader:
             key: [_text_cell(text[a:b]) for a, b in parts[:, slot].tolist()]
             for key, slot in ((key, self._slots[key]) for key in self._text_keys)
         }
-        return Table(self._slots, values, parts, cells, lines, self.errors)
+        return Table(self._name, self._slots, values, parts, cells, lines, self.errors)
 
     def _find_layout(self, text: bytes) -> bytes:
         """Pass over lines until the layout is known, and give the lines from the first row."""
@@ -273,9 +297,9 @@ def read_table(
 ) -> Table:
     """Read a whole file, gzipped or not. The columns are as for ``TableReader``."""
     reader = TableReader(str(path), required, optional, sparse=sparse, text=text)
-    blocks = [block for data in file_chunks(path) for block in reader.feed(data)]
-    blocks += [*reader.finish(), reader.empty()]
+    blocks = [*reader.blocks(file_chunks(path)), reader.empty()]
     return Table(
+        str(path),
         blocks[0].slots,
         np.concatenate([block.values for block in blocks]),
         np.concatenate([block.parts for block in blocks]),

@@ -5,10 +5,17 @@ from bisect import bisect_left
 from drivers.checksums import as_array, crc24q
 from drivers.navdata import inav, lnav
 from drivers.navdata.fields import SEMICIRCLE_RAD, Layout, Values
-from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S
+from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S, leap_seconds
 from fusion.errors import InputError
 from fusion.gnss.signals import SYSTEM_STRIDE, satellite_name
-from fusion.measurements import EPHEMERIS_DTYPE, Klobuchar
+from fusion.measurements import (
+    EPHEMERIS_DTYPE,
+    Ephemerides,
+    GnssEpoch,
+    Klobuchar,
+    LeapSeconds,
+    Measurement,
+)
 from fusion.numerics.arrays import Record
 
 _FLOATS = [name for name in EPHEMERIS_DTYPE.names or () if EPHEMERIS_DTYPE[name].kind == "f"]
@@ -17,6 +24,7 @@ _GPS_DATA_ID = 1 << (lnav.SUBFRAME_BITS - 50)
 _WORDS_ENDING_IN_ZEROS = (1, 9)
 _NO_SISA_INDEX = 255
 _CRC_BITS = 24
+_LATEST_NS = 2**63 - 1
 
 
 def pack(layout: Layout, values: Values, size: int) -> int:
@@ -153,3 +161,38 @@ def _index(scale_m: tuple[float, ...], accuracy_m: float, no_prediction: int) ->
 def _cannot_broadcast(record: Record, error: OverflowError) -> InputError:
     name = satellite_name(int(record["sat"]))
     return InputError(f"the ephemeris of {name} cannot be broadcast: {error}")
+
+
+class ReceiverEncoder:
+    """Encodes one receiver's stream, in the messages that a subclass writes."""
+
+    _t_ns = 0
+    _leap_s: int | None = None
+    _klobuchar: Klobuchar | None = None
+
+    def encode(self, measurement: Measurement) -> bytes:
+        """Give an epoch, ephemerides, or the ionosphere with UTC once there are coefficients."""
+        match measurement:
+            case GnssEpoch():
+                return self._epoch(measurement)
+            case Ephemerides():
+                return b"".join(self._ephemeris(record) for record in measurement.records)
+            case Klobuchar():
+                self._klobuchar = measurement
+            case LeapSeconds():
+                self._leap_s = measurement.gps_minus_utc_s
+            case _:
+                raise TypeError(f"a receiver has no message for {type(measurement).__name__}")
+        return self._ionosphere_and_utc(self._klobuchar) if self._klobuchar else b""
+
+    def _leap_seconds(self) -> int:
+        return leap_seconds(self._t_ns or _LATEST_NS) if self._leap_s is None else self._leap_s
+
+    def _epoch(self, epoch: GnssEpoch) -> bytes:
+        raise NotImplementedError
+
+    def _ephemeris(self, record: Record) -> bytes:
+        raise NotImplementedError
+
+    def _ionosphere_and_utc(self, coefficients: Klobuchar) -> bytes:
+        raise NotImplementedError

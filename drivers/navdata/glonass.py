@@ -98,12 +98,19 @@ def ephemeris(sat: int, values: Values, reference_ns: int) -> Records:
     """Make the record from strings 1 to 4, with ``channel`` and, if it is known, ``leap_s``."""
     leap_s = int(values["leap_s"]) if "leap_s" in values else None
     frame_s = 3600 * values["hour"] + 60 * values["minute"] + values["second"]
+    record = state_record(sat, values, moscow_to_gps(values["tb"] * TB_S, reference_ns, leap_s))
+    record["sent_ns"] = moscow_to_gps(frame_s, reference_ns, leap_s)
+    record["health"] = health(values)
+    return record
+
+
+def state_record(sat: int, values: Values, toe_ns: int) -> Records:
+    """Make a record of all but its health and its time of sending."""
     record = np.zeros(1, EPHEMERIS_DTYPE)
     record["sat"], record["message"], record["channel"] = sat, NavMessage.FDMA, values["channel"]
     record["iode"] = record["iodc"] = values["tb"]
-    record["toe_ns"] = record["toc_ns"] = moscow_to_gps(values["tb"] * TB_S, reference_ns, leap_s)
-    record["sent_ns"] = moscow_to_gps(frame_s, reference_ns, leap_s)
-    record["health"], record["accuracy_m"] = health(values), ACCURACY_M[int(values["ft"])]
+    record["toe_ns"] = record["toc_ns"] = toe_ns
+    record["accuracy_m"] = ACCURACY_M[min(int(values["ft"]), len(ACCURACY_M) - 1)]
     record["af0_s"], record["af1_sps"] = -values["tau_s"], values["gamma"]
     record["group_delay_s"] = (values["delta_tau_s"], 0.0)
     for name, unit in (("pos", "m"), ("vel", "mps"), ("lunisolar", "mps2")):

@@ -5,7 +5,7 @@ import re
 import struct
 
 from drivers.checksums import as_array, crc24q
-from drivers.framing import Framer
+from drivers.driver import FrameDriver
 from drivers.novatel import ascii, imu, ranges
 from drivers.novatel.frames import (
     CRC_BYTES,
@@ -30,19 +30,15 @@ _BINARY = re.compile(rb"\xaa(?=\x44(?:\x12([\x1c-\x40]).{4}(.[\0-\x40])|\x13(.))
 _ASCII = re.compile(rb"[#%]([A-Z][A-Z0-9_]{3,},[^\0-\x1f#%*]+)\*([0-9a-fA-F]{8})")
 
 
-class NovatelDriver:
+class NovatelDriver(FrameDriver):
     """A `drivers.driver.Driver` for binary and ASCII logs, alone or among NMEA and RTCM 3.
 
     It gives the ranges of one ``antenna``, 1 or 2.
     """
 
     def __init__(self, name: str, antenna: int = 1) -> None:
-        self.name = name
-        self._antenna = antenna
-        self._start = b""
-        self._framer = Framer(scan_novatel)
-        self.counters = self._framer.counters
-        self.errors = self._framer.errors
+        super().__init__(name, scan_novatel)
+        self._antenna, self._start = antenna, b""
         self._ranges = ranges.RangeDecoder(name, self.counters)
         self._navigation = NavigationDecoder(self.counters, self.errors)
         self._imu = imu.ImuDecoder(self.counters, self.errors)
@@ -52,15 +48,10 @@ class NovatelDriver:
         self._imu.type = imu_type
 
     def feed(self, data: bytes) -> list[Measurement]:
-        """Take the next bytes and give the measurements that they complete."""
         self._start += data[: 2 - len(self._start)]
         if self._start in _UTF16_MARKS:  # ASCII logs, as PowerShell saves them
             data = data.replace(b"\0", b"")
-        return self._decode(self._framer.feed(data))
-
-    def finish(self) -> list[Measurement]:
-        """Give what the end of the stream completes."""
-        return self._decode(self._framer.finish())
+        return super().feed(data)
 
     def _decode(self, frames: list[bytes]) -> list[Measurement]:
         measurements: list[Measurement] = []

@@ -7,7 +7,7 @@ from drivers.novatel import signals
 from drivers.novatel.frames import TIME_FINE_STEERING, TIME_OF_SATELLITE, Frame, join
 from drivers.novatel.logs import LAYOUTS, Fields, Log
 from drivers.novatel.ranges import SIGNAL_DTYPE
-from fusion.earth.time import NS_PER_S, WEEK_NS, leap_seconds, to_week
+from fusion.earth.time import NS_PER_S, WEEK_NS, to_week
 from fusion.errors import InputError
 from fusion.gnss.signals import (
     SPEED_OF_LIGHT_MPS,
@@ -16,17 +16,7 @@ from fusion.gnss.signals import (
     satellite_name,
     system_of,
 )
-from fusion.measurements import (
-    EPHEMERIS_DTYPE,
-    HALF_CYCLE,
-    SLIP,
-    Ephemerides,
-    GnssEpoch,
-    Klobuchar,
-    LeapSeconds,
-    Measurement,
-    NavMessage,
-)
+from fusion.measurements import EPHEMERIS_DTYPE, HALF_CYCLE, SLIP, GnssEpoch, Klobuchar, NavMessage
 from fusion.numerics.arrays import Record, Records
 
 _PHASE_LOCK_LOOP = 4
@@ -35,32 +25,12 @@ _NO_SISA = 255
 _MS_NS = 1_000_000
 
 
-class NovatelEncoder:
-    """Encodes one receiver's stream; it keeps when each signal locked, which tells of slips."""
+class NovatelEncoder(encode.ReceiverEncoder):
+    """Gives RANGE, RAWEPHEM, QZSSRAWEPHEM, GALEPHEMERIS and IONUTC, and no other orbits."""
 
     def __init__(self) -> None:
         self._locked_ns: dict[tuple[int, int], int] = {}
-        self._t_ns = 0
-        self._leap_s: int | None = None
-        self._klobuchar: Klobuchar | None = None
-
-    def encode(self, measurement: Measurement) -> bytes:
-        """Give RANGE, RAWEPHEM, QZSSRAWEPHEM, GALEPHEMERIS or IONUTC.
-
-        Leap seconds go into IONUTC once it has coefficients. Orbits of other systems give nothing.
-        """
-        match measurement:
-            case GnssEpoch():
-                return self._epoch(measurement)
-            case Ephemerides():
-                return b"".join(self._ephemeris(record) for record in measurement.records)
-            case Klobuchar():
-                self._klobuchar = measurement
-            case LeapSeconds():
-                self._leap_s = measurement.gps_minus_utc_s
-            case _:
-                raise TypeError(f"no NovAtel log is written for {type(measurement).__name__}")
-        return self._ionosphere_and_utc(self._klobuchar) if self._klobuchar else b""
+        """When each signal locked, which tells of slips."""
 
     def _epoch(self, epoch: GnssEpoch) -> bytes:
         # A header holds whole milliseconds; the rest becomes an offset of the receiver's clock.
@@ -118,7 +88,7 @@ class NovatelEncoder:
         return b""
 
     def _ionosphere_and_utc(self, coefficients: Klobuchar) -> bytes:
-        leap_s = self._leap_s or leap_seconds(self._t_ns or np.iinfo(np.int64).max)
+        leap_s = self._leap_seconds()
         log: Fields = {"leap_s": leap_s, "future_leap_s": leap_s, "leap_day": 7}
         log["utc_week"] = log["leap_week"] = self._t_ns // WEEK_NS
         for k in range(4):

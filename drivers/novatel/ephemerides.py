@@ -8,15 +8,13 @@ import math
 from collections.abc import Callable, Mapping
 from functools import partial
 
-import numpy as np
-
 from drivers.navdata import beidou, fnav, glonass, inav, lnav
 from drivers.navdata.fields import NO_ACCURACY_M, Values, ephemeris_record, is_plausible, unpack
 from drivers.novatel.logs import Fields, Log
 from drivers.novatel.signals import CHANNELS, satellite_of
 from fusion.earth.time import DAY_S, NS_PER_S, WEEK_NS, WEEK_S, from_week, nearest_in_week, to_ns
 from fusion.gnss.signals import GPS_MINUS_BEIDOU_S, System, is_beidou_geo
-from fusion.measurements import EPHEMERIS_DTYPE, NavMessage
+from fusion.measurements import NavMessage
 from fusion.numerics.arrays import Records
 
 NO_URA_M = 8192.0
@@ -111,24 +109,17 @@ def _beidou(log: Fields, t_ns: int) -> list[Records]:
 
 
 def _glonass(log: Fields, _: int) -> list[Records]:
-    position = {f"pos_{axis}": log[axis] for axis in "xyz"}
-    if not glonass.is_plausible(position | {"tb": log["issue"]}) or log["channel_7"] >= CHANNELS:
+    values = log | {"tb": log["issue"], "channel": log["channel_7"] - 7}
+    for name, prefix in (("pos", ""), ("vel", "v"), ("lunisolar", "a")):
+        values |= {f"{name}_{axis}": log[prefix + axis] for axis in "xyz"}
+    if not glonass.is_plausible(values) or log["channel_7"] >= CHANNELS:
         raise ValueError("no orbit")
     toe_s = round(log["toe_ms"] / 1000)
     toe_ns = _dated(log["week"], toe_s)
     age_s = (toe_s + log["moscow_ahead_s"] - log["frame_start_s"] + DAY_S // 2) % DAY_S - DAY_S // 2
-    record = np.zeros(1, EPHEMERIS_DTYPE)
-    record["sat"], record["message"] = satellite_of(System.GLONASS, log["prn"]), NavMessage.FDMA
-    record["channel"] = log["channel_7"] - 7
-    record["iode"] = record["iodc"] = log["issue"]
-    record["toe_ns"] = record["toc_ns"] = toe_ns
+    record = glonass.state_record(satellite_of(System.GLONASS, log["prn"]), values, toe_ns)
     record["sent_ns"] = toe_ns - age_s * NS_PER_S
     record["health"] = log["status"] >= _GLONASS_FIRST_BAD_STATUS
-    record["accuracy_m"] = glonass.ACCURACY_M[min(log["ft"], len(glonass.ACCURACY_M) - 1)]
-    record["af0_s"], record["af1_sps"] = -log["tau_s"], log["gamma"]
-    record["group_delay_s"] = (log["delta_tau_s"], 0.0)
-    for name, prefix in (("pos_e_m", ""), ("vel_e_mps", "v"), ("lunisolar_e_mps2", "a")):
-        record[name] = [log[prefix + axis] for axis in "xyz"]
     return [record]
 
 

@@ -4,8 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from drivers.driver import DateHint
-from drivers.framing import Framer
+from drivers.driver import DateHint, FrameDriver
 from drivers.rtcm import ephemerides, msm
 from drivers.rtcm.frames import CRC_BYTES, HEADER_BYTES, is_msm, message_number, scan_rtcm3
 from drivers.rtcm.week import DAY_NS, StreamClock
@@ -20,7 +19,7 @@ _GPS_EPOCH_MJD = 44_244
 _NO_LEAP_SECONDS = 255
 
 
-class RtcmDriver:
+class RtcmDriver(FrameDriver):
     """A `drivers.driver.Driver` for RTCM 3, alone or among other traffic.
 
     Messages wait until the week is known. On a port the epochs among them are dropped, since late
@@ -28,9 +27,7 @@ class RtcmDriver:
     """
 
     def __init__(self, name: str) -> None:
-        self.name = name
-        self._framer = Framer(scan_rtcm3)
-        self.counters, self.errors = self._framer.counters, self._framer.errors
+        super().__init__(name, scan_rtcm3)
         self._clock = StreamClock(self.counters)
         self._msm = msm.MsmDecoder(self.counters, self.errors)
         self._held: deque[bytes] = deque()
@@ -48,19 +45,16 @@ class RtcmDriver:
     def use_hint(self, hint: DateHint) -> None:
         self._clock.hint = hint
 
-    def feed(self, data: bytes) -> list[Measurement]:
-        """Take the next bytes and give the measurements that they complete."""
-        return [item for frame in self._framer.feed(data) for item in self._take(frame)]
-
     def finish(self) -> list[Measurement]:
-        """Give what the end of the stream completes."""
-        measurements = [item for frame in self._framer.finish() for item in self._take(frame)]
-        return measurements + self._release() + self._close()
+        return super().finish() + self._release() + self._close()
+
+    def _decode(self, frames: list[bytes]) -> list[Measurement]:
+        return [item for frame in frames for item in self._take(frame)]
 
     def _take(self, frame: bytes) -> list[Measurement]:
         payload = frame[HEADER_BYTES:-CRC_BYTES]
         if self._clock.now_ns is not None:
-            return self._decode(payload)
+            return self._decode_message(payload)
         number = message_number(payload)
         if is_msm(number) and len(payload) >= msm.HEADER_BYTES:
             header = msm.read_header(payload)
@@ -72,20 +66,24 @@ class RtcmDriver:
         elif number in ephemerides.MESSAGES:
             self._new_ephemeris(number, payload, count_errors=False)
         elif not is_msm(number):
-            return self._decode(payload)
+            return self._decode_message(payload)
         self._held.append(payload)
         if self._clock.now_ns is not None:
             return self._release()
-        return self._decode(self._held.popleft()) if len(self._held) > MAX_HELD_FRAMES else []
+        return (
+            self._decode_message(self._held.popleft()) if len(self._held) > MAX_HELD_FRAMES else []
+        )
 
     def _release(self) -> list[Measurement]:
         held, self._held = self._held, deque()
         self._payloads.clear()
         # Ephemerides first: they give MSM4 its GLONASS channels, and the first epochs a fix.
         in_order = sorted(held, key=lambda payload: is_msm(message_number(payload)))
-        return [item for payload in in_order for item in self._decode(payload, was_held=True)]
+        return [
+            item for payload in in_order for item in self._decode_message(payload, was_held=True)
+        ]
 
-    def _decode(self, payload: bytes, was_held: bool = False) -> list[Measurement]:
+    def _decode_message(self, payload: bytes, was_held: bool = False) -> list[Measurement]:
         number = message_number(payload)
         if is_msm(number):
             return self._add_msm(payload)

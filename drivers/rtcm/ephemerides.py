@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.navdata import beidou, inav, lnav
+from drivers.navdata import beidou, glonass, inav, lnav
 from drivers.navdata.fields import (
     NO_ACCURACY_M,
     SEMICIRCLE_RAD,
@@ -13,13 +13,7 @@ from drivers.navdata.fields import (
     full_week,
     is_plausible,
 )
-from drivers.rtcm.week import (
-    DAY_NS,
-    FRESH_NS,
-    MOSCOW_AHEAD_NS,
-    StreamClock,
-    nearest_in_day,
-)
+from drivers.rtcm.week import DAY_NS, FRESH_NS, MOSCOW_AHEAD_NS, StreamClock, nearest_in_day
 from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S, from_calendar, from_week
 from fusion.gnss.signals import GPS_MINUS_BEIDOU_S, System, satellite
 from fusion.measurements import EPHEMERIS_DTYPE, NavMessage
@@ -69,7 +63,6 @@ _IN_SEMICIRCLES = (
     "perigee_rad",
 )  # fmt: skip
 _NO_TGD_S = -128 * 2**-31
-_GLONASS_FT_M = (1, 2, 2.5, 4, 5, 7, 10, 12, 14, 16, 32, 64, 128, 256, 512, NO_ACCURACY_M)
 _GLONASS_RADIUS_M = (2e7, 5e7)
 _QUARTER_HOUR_NS = 900 * NS_PER_S
 
@@ -170,7 +163,7 @@ def _glonass(fields: Fields, clock: StreamClock) -> Records | None:
     record["toe_ns"] = record["toc_ns"] = _glonass_toe_ns(fields, clock)
     ln = fields["DF123"] or (has_fifth_string and fields["DF136"])
     record["health"] = bool(fields["DF108"] or (is_modern and ln))
-    record["accuracy_m"] = _GLONASS_FT_M[fields["DF128"]] if is_modern else 0
+    record["accuracy_m"] = glonass.ACCURACY_M[fields["DF128"]] if is_modern else 0
     record["af0_s"], record["af1_sps"] = -fields["DF124"] * 2**-30, fields["DF121"] * 2**-40
     record["group_delay_s"] = (fields["DF125"] * 2**-30, 0.0)
     record["pos_e_m"], record["vel_e_mps"] = pos_e_m, vel_e_mps

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from drivers.checksums import as_array, crc24q
-from drivers.framing import Framer
+from drivers.driver import FrameDriver
 from drivers.navdata.collector import Collector
 from drivers.ublox import legacy, rawx, sbas
 from drivers.ublox.esf import EsfDecoder
@@ -14,7 +14,7 @@ from drivers.ublox.signals import satellite_of
 from fusion.measurements import GnssEpoch, Measurement
 
 
-class UbloxDriver:
+class UbloxDriver(FrameDriver):
     """A `drivers.driver.Driver` for UBX, alone or among NMEA and RTCM 3.
 
     Ephemerides are dated by the stream's epochs. Those completed before the first epoch are
@@ -22,10 +22,7 @@ class UbloxDriver:
     """
 
     def __init__(self, name: str) -> None:
-        self.name = name
-        self._framer = Framer(scan_ubx)
-        self.counters = self._framer.counters
-        self.errors = self._framer.errors
+        super().__init__(name, scan_ubx)
         self._rawx = rawx.RawxDecoder(self.counters, self.errors)
         self._collector = Collector(self.counters, self.errors)
         self._epoch_ns: int | None = None
@@ -42,13 +39,8 @@ class UbloxDriver:
             Message.SEC_SIG: interference.sec_sig,
         }
 
-    def feed(self, data: bytes) -> list[Measurement]:
-        """Take the next bytes and give the measurements that they complete."""
-        return self._decode(self._framer.feed(data))
-
     def finish(self) -> list[Measurement]:
-        """Give what the end of the stream completes."""
-        measurements = self._decode(self._framer.finish())
+        measurements = super().finish()
         self._collector.finish()
         return measurements
 

@@ -10,7 +10,7 @@ from drivers.navdata import encode, inav
 from drivers.ublox import rawx
 from drivers.ublox.frames import SYNC, Message
 from drivers.ublox.signals import ATTRIBUTES, BANDS, GNSS_IDS, SATELLITES, SIGNAL_ID_COUNT
-from fusion.earth.time import leap_seconds, to_week
+from fusion.earth.time import to_week
 from fusion.errors import InputError
 from fusion.gnss.signals import (
     SATELLITE_COUNT,
@@ -20,16 +20,7 @@ from fusion.gnss.signals import (
     satellite,
     satellite_name,
 )
-from fusion.measurements import (
-    HALF_CYCLE,
-    SLIP,
-    Ephemerides,
-    GnssEpoch,
-    Klobuchar,
-    LeapSeconds,
-    Measurement,
-    NavMessage,
-)
+from fusion.measurements import HALF_CYCLE, SLIP, GnssEpoch, Klobuchar, NavMessage
 from fusion.numerics.arrays import Ints, Record, Records
 
 _LONGEST_LOCK_MS = 64_500
@@ -63,48 +54,21 @@ def frame(message: int, payload: bytes) -> bytes:
     return SYNC + body + int(fletcher8(as_array(body), 0, len(body))).to_bytes(2, "little")
 
 
-class UbloxEncoder:
-    """Encodes one receiver's stream; it keeps each signal's lock time, which tells of slips."""
+class UbloxEncoder(encode.ReceiverEncoder):
+    """It keeps each signal's lock time, which tells of slips. F/NAV records give nothing."""
 
     def __init__(self) -> None:
         self._lock_ms = np.full((SATELLITE_COUNT, SIGNAL_ID_COUNT), _LONGEST_LOCK_MS)
         self._carrier_ms = np.zeros_like(self._lock_ms)
-        self._t_ns = 0
-        self._leap_s: int | None = None
-        self._klobuchar: Klobuchar | None = None
         self._gps_sat = satellite(System.GPS, 1)
         self._galileo_issues: dict[int, int] = {}
 
-    def encode(self, measurement: Measurement) -> bytes:
-        """Give the frames of an epoch, of ephemerides, or of the ionosphere and UTC page.
-
-        Leap seconds go into every later epoch, and into that page once it has coefficients.
-        F/NAV records give nothing.
-        """
-        match measurement:
-            case GnssEpoch():
-                self._t_ns = int(measurement.t_receiver_ns)
-                return self._epoch(measurement)
-            case Ephemerides():
-                return b"".join(self._ephemeris(record) for record in measurement.records)
-            case Klobuchar():
-                self._klobuchar = measurement
-            case LeapSeconds():
-                self._leap_s = measurement.gps_minus_utc_s
-            case _:
-                raise TypeError(f"UBX has no message for {type(measurement).__name__}")
-        if self._klobuchar is None:
-            return b""
-        page = encode.lnav_ionosphere(self._klobuchar, self._leap_seconds(), self._t_ns)
+    def _ionosphere_and_utc(self, coefficients: Klobuchar) -> bytes:
+        page = encode.lnav_ionosphere(coefficients, self._leap_seconds(), self._t_ns)
         return _lnav_frame(self._gps_sat, page)
 
-    def _leap_seconds(self) -> int:
-        if self._leap_s is not None:
-            return self._leap_s
-        return leap_seconds(self._t_ns or np.iinfo(np.int64).max)
-
     def _epoch(self, epoch: GnssEpoch) -> bytes:
-        observations = epoch.observations
+        self._t_ns, observations = int(epoch.t_receiver_ns), epoch.observations
         signals = _identified(observations)
         for name in ("pseudorange_m", "carrier_cycles"):
             signals[name] = np.where(np.isnan(observations[name]), 0.0, observations[name])

@@ -64,7 +64,7 @@ class PosForm:
     def rows(self, table: Table) -> Records:
         rows = unknown_rows(len(table))
         rows["t_ns"] = self._times_ns(table)
-        rows["satellites"] = _cells(table, "ns")[:, 0].clip(0, 255) if "ns" in table else 0
+        rows["satellites"] = table["ns"].clip(0, 255) if "ns" in table else 0
         if _ECEF[0] in table:
             llh = rows["llh"] = llh_of(_cells(table, *_ECEF))
             rows["vel_n_mps"] = in_ned(llh, _cells(table, "vx(m/s)", "vy(m/s)", "vz(m/s)"))
@@ -81,8 +81,7 @@ class PosForm:
     def _times_ns(self, table: Table) -> Ints:
         for column in ("week", *_CALENDAR[:5], "second"):
             limit = 2 * WEEK_S if column == "second" else _LAST_WEEK_OR_YEAR
-            if column in table and not (valid := abs(table[column]) <= limit).all():
-                raise InputError(f"{self.name}, line {table.lines[valid.argmin()]}: no such date")
+            table.refuse(abs(table.get(column)) > limit, "no such date")
         t_ns = table.scaled("second", 9)
         if "week" in table:
             t_ns += table["week"].astype(np.int64) * WEEK_NS
@@ -132,13 +131,12 @@ def recognise(name: str, head: bytes) -> PosForm | None:
 
 
 def _cells(table: Table, *columns: str) -> Floats:
-    absent = np.full(len(table), np.nan)
-    return np.column_stack([table[column] if column in table else absent for column in columns])
+    return np.column_stack([table.get(column) for column in columns])
 
 
 def _degrees(table: Table, angle: str) -> Floats:
     if f"{angle}_sign" not in table:
-        return _cells(table, f"{angle}(deg)")[:, 0]
+        return table.get(f"{angle}(deg)")
     # Read as text, because "-0" degrees carries the sign of the minutes.
     cells = table.text[f"{angle}_sign"]
     whole = np.array([float(cell) if re.fullmatch(r"-?\d+", cell) else np.nan for cell in cells])

@@ -15,7 +15,7 @@ from hil.analysis.stanford_chart import stanford_chart
 from hil.analysis.track import Track
 from hil.analysis.track_file import Where, read_track
 from hil.outputs.details_file import details_path
-from hil.outputs.staged_file import TextFile
+from hil.outputs.staged_file import StagedFile
 
 _MAX_EVENTS = 2000
 _MAX_MESSAGE_CHARACTERS = 600
@@ -36,7 +36,7 @@ def write_report(
     inputs = [
         str(path) for path in (solution_path, reference_path, details_path(solution_path)) if path
     ]
-    with TextFile(Path(out_path), inputs, live=False) as file:
+    with StagedFile(Path(out_path), inputs) as file:
         whole = read_track(solution_path)
         errors, about = None, "No reference was given, so errors are not shown."
         if reference_path is not None:
@@ -50,8 +50,8 @@ def write_report(
         first_s = -float("inf") if t_ns[0] == whole.rows["t_ns"][0] else -_MARGIN_S
         last_s = (t_ns[-1] - t_ns[0]) / NS_PER_S + _MARGIN_S
         details = read_details(solution_path, t_ns[0] / NS_PER_S, first_s, last_s)
-        file.text = _document(
-            solution, errors, details, limits or limits_of_run(solution_path), about
+        file.add_text(
+            _document(solution, errors, details, limits or limits_of_run(solution_path), about)
         )
 
 

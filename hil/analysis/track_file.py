@@ -1,7 +1,7 @@
 """Reading a solution or a reference: a table with navfuse's names, or an RTKLIB ``.pos``."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import chain
@@ -58,7 +58,7 @@ def read_track(
         reader = form.reader(list(where))
         blocks = [
             _Block(form.rows(table), _trusted(table, where), True)
-            for table in _tables(reader, form.as_table(chunks))
+            for table in reader.blocks(form.as_table(chunks))
         ]
         notes = list(form.notes)
     else:
@@ -66,17 +66,11 @@ def read_track(
         reader = TableReader(name, ["gps_tow_s"], [*_NUMBERS, *text], sparse=[*where], text=text)
         blocks = [
             _Block(_rows(name, table), _trusted(table, where), "gps_week" in table)
-            for table in _tables(reader, chunks)
+            for table in reader.blocks(chunks)
         ]
         notes = []
     notes += [f"{name}: rows skipped ({cause}): {n}" for cause, n in reader.errors.items()]
     return _joined(name, blocks, notes)
-
-
-def _tables(reader: TableReader, chunks: Iterator[bytes]) -> Iterator[Table]:
-    for data in chunks:
-        yield from reader.feed(data)
-    yield from reader.finish()
 
 
 def _trusted(table: Table, where: Where) -> Bools:
@@ -88,21 +82,18 @@ def _trusted(table: Table, where: Where) -> Bools:
 
 def _rows(name: str, table: Table) -> Records:
     rows = unknown_rows(len(table))
-    _require(name, table, "gps_tow_s", 0, 2 * WEEK_S)
+    _require(table, "gps_tow_s", 0, 2 * WEEK_S)
     rows["t_ns"] = table.scaled("gps_tow_s", 9)
     if "gps_week" in table:
-        _require(name, table, "gps_week", 0, _LAST_WEEK, may_be_empty=False)
+        _require(table, "gps_week", 0, _LAST_WEEK, may_be_empty=False)
         rows["t_ns"] += table["gps_week"].astype(np.int64) * WEEK_NS
     rows["llh"] = _position(name, table)
     for field, columns, scale in _VECTORS:
         for axis, column in enumerate(columns):
             if column in table:
                 rows[field][:, axis] = table[column] * scale
-    for column in ("hpl_m", "vpl_m"):
-        if column in table:
-            rows[column] = table[column]
-    if "satellites" in table:
-        rows["satellites"] = np.nan_to_num(table["satellites"]).clip(0, 255)
+    rows["hpl_m"], rows["vpl_m"] = table.get("hpl_m"), table.get("vpl_m")
+    rows["satellites"] = np.nan_to_num(table.get("satellites")).clip(0, 255)
     rows["integrity"][np.isfinite(rows["hpl_m"])] = Integrity.OK
     for column, kind in _WORDS.items():
         if column in table.text:
@@ -113,8 +104,8 @@ def _rows(name: str, table: Table) -> Records:
 def _position(name: str, table: Table) -> Floats:
     height = next((column for column in _HEIGHTS if column in table), None)
     if height and "lat_deg" in table and "lon_deg" in table:
-        _require(name, table, "lat_deg", -90, 90)
-        _require(name, table, "lon_deg", -180, 360)
+        _require(table, "lat_deg", -90, 90)
+        _require(table, "lon_deg", -180, 360)
         return np.column_stack([table["lat_deg"] * _DEG, table["lon_deg"] * _DEG, table[height]])
     if all(column in table for column in _ECEF):
         return llh_of(np.column_stack([table[column] for column in _ECEF]))
@@ -125,17 +116,12 @@ def _position(name: str, table: Table) -> Floats:
     )
 
 
-def _require(
-    name: str, table: Table, column: str, low: int, high: int, may_be_empty: bool = True
-) -> None:
+def _require(table: Table, column: str, low: int, high: int, may_be_empty: bool = True) -> None:
     values = table[column]
     bad = (values < low) | (values > high) | (np.isnan(values) & (not may_be_empty))
-    if bad.any():
-        row = int(bad.argmax())
-        found = "empty" if np.isnan(values[row]) else f"{values[row]:.12g}"
-        raise InputError(
-            f"{name}, line {table.lines[row]}: {column} is {found}; it must be {low} to {high}"
-        )
+    found = values[bad.argmax()]
+    shown = "empty" if np.isnan(found) else f"{found:.12g}"
+    table.refuse(bad, f"{column} is {shown}; it must be {low} to {high}")
 
 
 def _codes(name: str, table: Table, column: str, kind: type[IntEnum]) -> list[int]:

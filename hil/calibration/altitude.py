@@ -17,7 +17,7 @@ from drivers.text import LineSplitter, decode
 from fusion.baro.standard_atmosphere import standard_pressure_pa
 from fusion.errors import InputError
 from fusion.numerics.arrays import Floats, Ints
-from hil.outputs.staged_file import TextFile
+from hil.outputs.staged_file import StagedFile
 from hil.plain_text import csv_text
 
 _HEIGHT = "baro_height_m"
@@ -41,7 +41,7 @@ def add_heights(
         raise InputError("the pitch and speed options must be finite numbers")
     needed = ["pitch_deg"] * bool(airframe.slope_m_per_deg)
     needed += ["speed_mps"] * bool(airframe.speed_squared_s2pm)
-    with TextFile(out, map(str, [source, *weather]), live=False) as output:
+    with StagedFile(out, map(str, [source, *weather])) as output:
         optional = ["pressure_pa", "pressure_altitude_m"]
         table = read_table(source, [], optional, sparse=[*_PLACE, *needed], text=["utc"])
         pressure_pa, t_ns = _pressures_pa(source, table), _times_ns(source, table)
@@ -65,7 +65,7 @@ def add_heights(
         if np.isnan(height_m).all():
             found = "{:.0f} to {:.0f} Pa".format(*_range(pressure_pa[known]))
             raise InputError(f"{source}: no row ({found}) lies in the weather's {covers}")
-        output.text = csv_text(_rows(source, table, height_m))
+        output.add_text(csv_text(_rows(source, table, height_m)))
     warnings = [f"rows left out ({cause}): {count:,}" for cause, count in table.errors.items()]
     for rows, cause in (
         (~known, "a value is missing"),

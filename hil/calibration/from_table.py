@@ -55,8 +55,7 @@ def read_flight(path: Path, columns: Columns) -> Flight:
     names = [name for name, _ in named.values()] + [n for each in conditions for n in each[0]]
     stamps = [columns.date, columns.time] if columns.date else [columns.time]
     reader = TableReader(str(path), [], sparse=names, text=stamps)
-    blocks = [block for chunk in file_chunks(path) for block in reader.feed(chunk)]
-    blocks += reader.finish()
+    blocks = list(reader.blocks(file_chunks(path)))
     if not sum(map(len, blocks)):
         raise InputError(f"{path}: has no rows")
     cells = [" ".join(row) for b in blocks for row in zip(*map(b.text.get, stamps), strict=True)]  # type: ignore[arg-type]

@@ -8,13 +8,8 @@ from fusion.baro.calibration import Calibration
 from fusion.numerics.arrays import Floats
 from hil.analysis import page
 from hil.analysis.charts import Chart, figure, line, over_time
-from hil.outputs.staged_file import TextFile
 
 _POINTS = 4000
-
-
-class PageFile(TextFile):
-    """The calibration's HTML page."""
 
 
 def document(

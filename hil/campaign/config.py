@@ -9,8 +9,7 @@ from msgspec import Meta, field
 
 from fusion.errors import InputError
 from fusion.settings import Finite, NonNegative, Offset, Positive, Section
-from hil.config.keys import Text
-from hil.config.toml_file import ConfigFile, suggestion
+from hil.config.toml_file import ConfigFile, Text, suggestion
 from hil.simulator.faults import Fault, kinds, read_faults
 
 S = TypeVar("S", bound=Section)

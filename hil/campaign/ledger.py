@@ -7,6 +7,7 @@ import msgspec
 
 from fusion.errors import InputError
 from hil.campaign.outcome import Outcome
+from hil.outputs.staged_file import writing_into
 
 
 class Ledger:
@@ -15,14 +16,9 @@ class Ledger:
     def __init__(self, folder: Path) -> None:
         self._path = folder / "runs.jsonl"
         self.done: dict[str, Outcome] = {}
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
+        with writing_into(folder):
             self._path.touch()
             text = self._path.read_bytes()
-        except OSError as error:
-            raise InputError(
-                f"{folder}: cannot be written: {error.strerror}; check --out"
-            ) from error
         for line in text.splitlines():
             with suppress(msgspec.DecodeError, UnicodeDecodeError):  # cut short by a crash
                 outcome = msgspec.json.decode(line, type=Outcome)

@@ -32,8 +32,8 @@ _FIGURES = (
 
 def write_results(results: Results, folder: Path, title: str) -> None:
     inputs = {file for run, _ in results for file in (str(run.path), *run.almanacs)}
-    with staged_texts(folder, (TABLE, REPORT), list(inputs)) as (table, report):
-        table.text, report.text = _table(results), _report(results, title)
+    with staged_texts(folder, (TABLE, REPORT), list(inputs)) as write:
+        write(_table(results), _report(results, title))
 
 
 def warnings(runs: Sequence[MapRun]) -> list[str]:

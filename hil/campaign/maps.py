@@ -18,8 +18,7 @@ from fusion.errors import InputError
 from fusion.settings import Section
 from hil.campaign.config import read_entries
 from hil.campaign.plan import code_digest, file_digest
-from hil.config.keys import Text
-from hil.config.toml_file import ConfigFile
+from hil.config.toml_file import ConfigFile, Text
 from hil.prediction.config import prediction_from
 from hil.prediction.grid import Grid
 from hil.prediction.world_map import MapPlan, Summary, make_map, plan_map, warm_up

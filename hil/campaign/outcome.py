@@ -17,7 +17,7 @@ from hil.analysis.stanford import EDGES_M, Stanford, stanford
 from hil.campaign import targets
 from hil.campaign.maps import Mapped, MapRun
 from hil.campaign.plan import Run
-from hil.config.keys import time_offsets_ns
+from hil.config import time_offsets_ns
 from hil.simulator.faults import Fault, Injector, kinds
 from hil.sinks import Collector
 

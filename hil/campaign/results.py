@@ -28,8 +28,8 @@ _MAX_LISTED = 200
 
 def write_results(results: Results, folder: Path, title: str) -> None:
     inputs = {file for run, _ in results for file in run.source.files}
-    with staged_texts(folder, (TABLE, REPORT), list(inputs)) as (table, report):
-        table.text, report.text = _table(results), _report(results, title)
+    with staged_texts(folder, (TABLE, REPORT), list(inputs)) as write:
+        write(_table(results), _report(results, title))
 
 
 def verdict(results: Results) -> tuple[bool, str]:

@@ -23,7 +23,7 @@ from hil.analysis.comparison import Comparison, Options, compare
 from hil.analysis.track import Track, unknown_rows
 from hil.analysis.track_file import read_track
 from hil.config import Rig
-from hil.config.toml_file import ConfigFile
+from hil.config.toml_file import ConfigFile, without_unset
 from hil.in_memory import navigate
 from hil.node.node import Node
 from hil.node.weather import open_feed
@@ -155,17 +155,9 @@ def overridden(
     settings: Settings, place: str | Path, overrides: Iterable[str], without: Iterable[str]
 ) -> Settings:
     """Apply ``--set`` overrides to settings that come from no file, and take sensors away."""
-    tables = _given(msgspec.json.decode(msgspec.json.encode(settings)))
+    tables = without_unset(msgspec.json.decode(msgspec.json.encode(settings)))
     changed = ConfigFile(place, overrides, tables).convert(Settings)
     return structs.replace(changed, **dict.fromkeys(without))
-
-
-def _given(table: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: _given(value) if isinstance(value, dict) else value
-        for key, value in table.items()
-        if value is not None
-    }
 
 
 def forget() -> None:

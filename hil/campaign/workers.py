@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 
 from fusion.errors import InputError
 from fusion.navigator import warm_up
-from fusion.prediction.world import cores as cores
+from fusion.prediction.world import cores
 from hil.campaign import sources
 from hil.campaign.maps import MapRun
 from hil.campaign.outcome import AnyRun, Outcome, execute, failure
@@ -35,9 +35,9 @@ def compile_for(runs: Sequence[AnyRun]) -> None:
                 warm_up(run.source.load().settings)
 
 
-def locally(runs: Sequence[AnyRun], jobs: int) -> Outcomes:
+def locally(runs: Sequence[AnyRun], jobs: int | None) -> Outcomes:
     """Each process is a pool of its own, so that its death costs one run and no more."""
-    if jobs == 1:
+    if (jobs := jobs or cores()) == 1:
         yield from map(execute, runs)
         return
     context = multiprocessing.get_context("spawn")

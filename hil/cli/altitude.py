@@ -5,19 +5,16 @@ from typing import Annotated
 
 import typer
 
+from hil.cli.options import argument, option
 from hil.plain_text import say, warn
 
 
 def altitude(
-    table: Annotated[
-        Path,
-        typer.Argument(metavar="TABLE", help="Columns utc, lat_deg, lon_deg and pressure_pa."),
-    ],
+    table: Annotated[Path, argument("TABLE", "Columns utc, lat_deg, lon_deg and pressure_pa.")],
     weather: Annotated[
-        list[Path],
-        typer.Option(metavar="FILE", help="NetCDF, GRIB, zip or a sounding. Repeat for several."),
+        list[Path], option("FILE", "NetCDF, GRIB, zip or a sounding. Repeat for several.")
     ],
-    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="Write the table here.")],
+    out: Annotated[Path, option("FILE.csv", "Write the table here.")],
     pitch_slope_m_per_deg: Annotated[
         float, typer.Option(help="The airframe's altitude error per degree of pitch_deg.")
     ] = 0.0,

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hil.cli.options import Overrides
+from hil.cli.options import Overrides, option
 from hil.plain_text import say, warn
 
 app = typer.Typer(no_args_is_help=True, help="Fit a sensor's error model to flight data.")
@@ -19,16 +19,16 @@ def _table(text: str, metavar: str = "NAME[:UNIT]") -> Any:
 def baro(
     source: Annotated[Path, typer.Argument(metavar="CONFIG.toml|LOG.mcap|TABLE")],
     weather: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="The day's weather; may be repeated.")
+        list[Path] | None, option("FILE", "The day's weather; may be repeated.")
     ] = None,
     reference: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A true track for a rig or recording.")
+        Path | None, option("FILE", "A true track for a rig or recording.")
     ] = None,
     speed_squared: Annotated[
         bool, typer.Option("--speed-squared", help="Fit speed squared too.")
     ] = False,
     min_speed_mps: Annotated[float, typer.Option(min=0, help="Leave out slower rows.")] = 0.0,
-    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write plots.")] = None,
+    out: Annotated[Path | None, option("FILE.html", "Write plots.")] = None,
     overrides: Overrides = None,
     time: Annotated[str, _table("Seconds, hh:mm:ss, or UTC date and time.", "NAME")] = "utc",
     date: Annotated[str | None, _table("The date, if it stands apart.", "NAME")] = None,
@@ -53,6 +53,7 @@ def baro(
     from hil.calibration import plots, wording
     from hil.calibration.flight import altitude_errors_m
     from hil.calibration.from_table import Columns, read_flight
+    from hil.outputs.staged_file import StagedFile
     from hil.recording.reader import is_recording
 
     weather, needs_speed = weather or [], speed_squared or min_speed_mps > 0
@@ -91,6 +92,6 @@ def baro(
         heading += page.table((), figures, "events")
         heading += page.table((), ([line] for line in block.splitlines()), "events")
         inputs = [*flight.inputs, *(str(path) for path in (source, reference, *weather) if path)]
-        with plots.PageFile(out, inputs, live=False) as file:
+        with StagedFile(out, inputs) as file:
             title, t_s = f"Barometer calibration: {source.name}", (t_ns - t_ns[0]) * 1e-9
-            file.text = plots.document(title, heading, fit, t_s, pitch_deg, error_m)
+            file.add_text(plots.document(title, heading, fit, t_s, pitch_deg, error_m))

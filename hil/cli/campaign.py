@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fusion.errors import InputError
-from hil.cli.options import Overrides
+from hil.cli.options import Overrides, argument, option
 from hil.cli.progress import counting
 from hil.plain_text import harmless, say, warn
 
@@ -22,16 +22,13 @@ _SHOWN = (0, 1, 2, 4, 7, 9, 13)
 
 
 def campaign(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The campaign's TOML file.")],
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Write the results here, and resume from them.")
-    ],
+    config: Annotated[Path, argument("CONFIG", "The campaign's TOML file.")],
+    out: Annotated[Path, option("DIR", "Write the results here, and resume from them.")],
     jobs: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, max=1024, help="Local processes; by default one a core."),
+        int | None, option("N", "Local processes; by default one a core.", min=1, max=1024)
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+        str | None, option("ADDRESS", "Run on this Dask scheduler's workers.")
     ] = None,
     overrides: Overrides = None,
 ) -> None:
@@ -81,11 +78,7 @@ def _make(
         if not scheduler:
             with compiling_notice():
                 workers.compile_for(todo)
-        outcomes = (
-            workers.on_cluster(todo, scheduler)
-            if scheduler
-            else workers.locally(todo, jobs or workers.cores())
-        )
+        outcomes = workers.on_cluster(todo, scheduler) if scheduler else workers.locally(todo, jobs)
         try:
             with closing(outcomes), counting(len(todo), "Running") as advance:
                 for outcome in outcomes:

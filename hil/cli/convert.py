@@ -3,19 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from hil.cli.options import FormatName
+from hil.cli.options import FormatName, argument, option
 from hil.plain_text import say, warn
 
 _RECORDS = {".obs": "epochs", ".nav": "ephemerides", ".csv": "samples"}
 
 
 def convert(
-    source: Annotated[
-        str, typer.Argument(metavar="FILE", help="A log, table, recording or rig of files.")
-    ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Write the files here.")],
+    source: Annotated[str, argument("FILE", "A log, table, recording or rig of files.")],
+    out: Annotated[Path, option("DIR", "Write the files here.")],
     format_name: FormatName = "auto",
 ) -> None:
     """Write a log's ranges and ephemerides as RINEX 3.04, and its sensors as CSV."""

@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 from fusion.errors import InputError
+from hil.cli.options import option
 
 
 def demo(
     fast: Annotated[bool, typer.Option("--fast", help="As fast as the node can go.")] = False,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="A new or empty folder, in place of a temporary one."),
+        Path | None, option("DIR", "A new or empty folder, in place of a temporary one.")
     ] = None,
     tcp: Annotated[bool, typer.Option("--tcp", help="Use TCP, not pseudo-terminals.")] = False,
 ) -> None:

@@ -9,26 +9,20 @@ from typing import Annotated
 import typer
 
 from fusion.errors import InputError
-from hil.cli.options import Overrides, positive
+from hil.cli.options import Overrides, above_zero, argument, option
 from hil.cli.progress import progress
 from hil.plain_text import say
 
 
 def ground(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The station's TOML file.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE.gbas", help="Write the messages here.")
-    ] = None,
+    config: Annotated[Path, argument("CONFIG", "The station's TOML file.")],
+    out: Annotated[Path | None, option("FILE.gbas", "Write the messages here.")] = None,
     publish: Annotated[
         bool, typer.Option("--publish", help="Send over ZeroMQ from files too, in real time.")
     ] = False,
-    speed: Annotated[
-        float | None,
-        typer.Option(metavar="X", callback=positive, help="Read files at X times real time."),
-    ] = None,
+    speed: Annotated[float | None, above_zero("X", "Read files at X times real time.")] = None,
     duration: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", callback=positive, help="On ports, stop after this long."),
+        float | None, above_zero("SECONDS", "On ports, stop after this long.")
     ] = None,
     overrides: Overrides = None,
 ) -> None:

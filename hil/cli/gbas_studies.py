@@ -4,21 +4,16 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from fusion.errors import InputError
-from hil.cli.options import Overrides
+from hil.cli.options import Overrides, argument, option
 from hil.cli.progress import counting
 from hil.cli.tables import print_table
-from hil.plain_text import say, warn
+from hil.plain_text import csv_text, say, warn
 
 StudyFile = Annotated[
-    Path | None,
-    typer.Option("--config", metavar="FILE", help="A study's TOML file; by default the thesis's."),
+    Path | None, option("FILE", "A study's TOML file; by default the thesis's.", "--config")
 ]
-TableFile = Annotated[
-    Path | None, typer.Option(metavar="FILE.csv", help="Write the table here as well.")
-]
+TableFile = Annotated[Path | None, option("FILE.csv", "Write the table here as well.")]
 
 
 def budget(config: StudyFile = None, out: TableFile = None, overrides: Overrides = None) -> None:
@@ -47,7 +42,7 @@ def budget(config: StudyFile = None, out: TableFile = None, overrides: Overrides
 
 
 def ageing(
-    file: Annotated[Path, typer.Argument(metavar="FILE.gbas", help="A station's messages.")],
+    file: Annotated[Path, argument("FILE.gbas", "A station's messages.")],
     config: StudyFile = None,
     out: TableFile = None,
     overrides: Overrides = None,
@@ -99,8 +94,8 @@ def wall(config: StudyFile = None, out: TableFile = None, overrides: Overrides =
     import numpy as np
 
     from fusion.augmentation.gbas.bias_bounds import SURVEY_ELEVATIONS_DEG, TABLES, BiasBound
+    from hil.gbas.fitted_bounds import Fitted
     from hil.gbas.study_config import load_study
-    from hil.gbas.study_output import Fitted
 
     study = load_study(config, overrides or ())
     point, elevation_rad = study.settings.approach, np.radians(SURVEY_ELEVATIONS_DEG)
@@ -128,9 +123,7 @@ def wall(config: StudyFile = None, out: TableFile = None, overrides: Overrides =
 
 
 def weather(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="NetCDF or GRIB on pressure levels.")
-    ],
+    files: Annotated[list[Path], argument("FILE...", "NetCDF or GRIB on pressure levels.")],
     config: StudyFile = None,
     out: TableFile = None,
     overrides: Overrides = None,
@@ -140,8 +133,8 @@ def weather(
 
     from fusion.augmentation.gbas.bias_bounds import SURVEY_ELEVATIONS_DEG
     from fusion.earth.time import gps_to_utc, to_calendar
+    from hil.gbas.fitted_bounds import Fitted
     from hil.gbas.study_config import load_study
-    from hil.gbas.study_output import Fitted
     from hil.gbas.weather_scan import WeatherScan
 
     study = load_study(config, overrides or ())
@@ -163,10 +156,8 @@ def weather(
 
 
 def thesis(
-    step: Annotated[float, typer.Option(metavar="SECONDS", help="Between epochs.")] = 10.0,
-    dsigma: Annotated[
-        float, typer.Option(metavar="METRES", help="Add this to each level, as GAST D's D_V.")
-    ] = 0.0,
+    step: Annotated[float, option("SECONDS", "Between epochs.")] = 10.0,
+    dsigma: Annotated[float, option("METRES", "Add this to each level, as GAST D's D_V.")] = 0.0,
     out: TableFile = None,
 ) -> None:
     """Recompute the availabilities of Guilbert (2016) and print them beside its own."""
@@ -195,8 +186,9 @@ def _show(
     out: Path | None,
     inputs: Iterable[Path | None],
 ) -> None:
-    from hil.gbas.study_output import write_csv
+    from hil.outputs.staged_file import StagedFile
 
     if out:
-        write_csv(out, inputs, headings, rows)
+        with StagedFile(out, [str(each) for each in inputs if each]) as file:
+            file.add_text(csv_text([headings, *rows]))
     print_table(headings, rows)

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from fusion.errors import InputError
+from hil.cli.options import argument
 from hil.starter.rig import Baro, Imu, Profile, Receiver, RigChoice, rig_text
 
 Kind = StrEnum("Kind", "rig scenario prediction")
@@ -17,8 +18,7 @@ Kind = StrEnum("Kind", "rig scenario prediction")
 
 def init(
     file: Annotated[
-        Path | None,
-        typer.Argument(metavar="[FILE]", help="A new file; by default KIND.toml, as in rig.toml."),
+        Path | None, argument("[FILE]", "A new file; by default KIND.toml, as in rig.toml.")
     ] = None,
     receiver: Annotated[
         Receiver | None, typer.Option(case_sensitive=False, help="By default ublox.")

@@ -5,25 +5,20 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.options import FormatName, positive
+from hil.cli.options import FormatName, above_zero, argument, option
 
 
 def inspect(
     source: Annotated[
         str,
-        typer.Argument(
-            metavar="FILE|PORT",
-            help="A log, table, recording or rig of files; a device, or tcp://host:port.",
+        argument(
+            "FILE|PORT", "A log, table, recording or rig of files; a device, or tcp://host:port."
         ),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     format_name: FormatName = "auto",
-    baud: Annotated[
-        int, typer.Option(metavar="RATE", min=50, max=100_000_000, help="Of a serial device.")
-    ] = 115_200,
-    seconds: Annotated[
-        float, typer.Option(metavar="S", callback=positive, help="How long to listen to a port.")
-    ] = 5.0,
+    baud: Annotated[int, option("RATE", "Of a serial device.", min=50, max=100_000_000)] = 115_200,
+    seconds: Annotated[float, above_zero("S", "How long to listen to a port.")] = 5.0,
 ) -> None:
     """Say what a file or port holds, and what is missing for fusion."""
     from hil.cli.progress import progress

@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from hil.cli.options import argument
 
 
 def keys(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the keys are kept.")],
+    folder: Annotated[Path, argument("DIR", "Where the keys are kept.")],
     names: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[NAME]...", help="Subscribers to admit; by default, `client`."),
+        list[str] | None, argument("[NAME]...", "Subscribers to admit; by default, `client`.")
     ] = None,
 ) -> None:
     """Make CURVE keys, which encrypt the stream and admit only known subscribers."""

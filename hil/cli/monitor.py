@@ -4,23 +4,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from hil.cli.options import positive
+from hil.cli.options import Duration, argument, option
 
 
 def monitor(
     endpoint: Annotated[
-        str, typer.Argument(metavar="[ENDPOINT]", help="Where the node publishes.")
+        str, argument("[ENDPOINT]", "Where the node publishes.")
     ] = "tcp://127.0.0.1:5556",
     key: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Your .key_secret file, if the node has keys."),
+        Path | None, option("FILE", "Your .key_secret file, if the node has keys.")
     ] = None,
-    duration: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", callback=positive, help="Stop after this long."),
-    ] = None,
+    duration: Duration = None,
 ) -> None:
     """Watch a running node. Ctrl-C leaves."""
     from hil.monitor import loop

@@ -8,30 +8,20 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.options import Out, Overrides, positive
+from hil.cli.options import Out, Overrides, above_zero, argument, option
 from hil.plain_text import say, warn
 
 
 def replay(
-    config: Annotated[
-        Path, typer.Argument(metavar="CONFIG|LOG.mcap", help="A rig of files, or a recording.")
-    ],
+    config: Annotated[Path, argument("CONFIG|LOG.mcap", "A rig of files, or a recording.")],
     out: Out = None,
-    speed: Annotated[
-        float | None,
-        typer.Option(metavar="X", callback=positive, help="X times real time, not flat out."),
-    ] = None,
+    speed: Annotated[float | None, above_zero("X", "X times real time, not flat out.")] = None,
     publish: Annotated[bool, typer.Option("--publish", help="Publish over ZeroMQ too.")] = False,
-    faults: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Inject the faults of this TOML file.")
-    ] = None,
+    faults: Annotated[Path | None, option("FILE", "Inject the faults of this TOML file.")] = None,
     start: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="Give output from here in a recording.")
+        float, option("SECONDS", "Give output from here in a recording.", min=0)
     ] = 0.0,
-    end: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", callback=positive, help="Stop here in a recording."),
-    ] = None,
+    end: Annotated[float | None, above_zero("SECONDS", "Stop here in a recording.")] = None,
     overrides: Overrides = None,
     smooth: Annotated[
         bool, typer.Option("--smooth", help="Smooth backwards too: a reference, without levels.")

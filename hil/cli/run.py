@@ -2,21 +2,15 @@
 
 import time
 from contextlib import ExitStack
-from typing import Annotated
 
-import typer
-
-from hil.cli.options import Config, Out, Overrides, positive
+from hil.cli.options import Config, Duration, Out, Overrides
 from hil.plain_text import say
 
 
 def run(
     config: Config,
     out: Out = None,
-    duration: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", callback=positive, help="Stop after this long."),
-    ] = None,
+    duration: Duration = None,
     overrides: Overrides = None,
 ) -> None:
     """Run the live node on serial and TCP ports, publishing over ZeroMQ and recording."""

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import scoring_options as shared
+from hil.cli.options import argument
+from hil.cli.scoring_options import Scoring, Solution, with_scoring
 
 CHECK_FAILED = 1
 
@@ -17,25 +18,16 @@ def _limit(flag: str, example: str) -> object:
     return typer.Option(flag, metavar="FIGURE=VALUE", help=text, rich_help_panel=panel)
 
 
+@with_scoring
 def score(
-    solution: shared.Solution,
-    reference: Annotated[Path, typer.Argument(metavar="REFERENCE", help="A table or RTKLIB .pos.")],
+    given: Scoring,
+    solution: Solution,
+    reference: Annotated[Path, argument("REFERENCE", "A table or RTKLIB .pos.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print every figure as JSON.")] = False,
     maxima: Annotated[
         list[str] | None, _limit("--max", "horizontal_m.rms=1.5 or misleading_rows=0")
     ] = None,
     minima: Annotated[list[str] | None, _limit("--min", "availability_percent=99")] = None,
-    start: shared.Start = None,
-    end: shared.End = None,
-    skip: shared.Skip = 0.0,
-    mode: shared.Modes = None,
-    where: shared.Where = None,
-    max_gap: shared.MaxGap = None,
-    lever_arm: shared.LeverArm = None,
-    remove_offset: shared.RemoveOffset = False,
-    operation: shared.Operation = None,
-    hal: shared.Hal = None,
-    val: shared.Val = None,
 ) -> None:
     """Give a solution's errors and integrity against a reference."""
     import msgspec
@@ -44,13 +36,8 @@ def score(
     from hil.analysis import score as scoring
     from hil.analysis.limits import check
 
-    options = shared.to_options(
-        start, end, skip, mode, max_gap=max_gap, remove_offset=remove_offset, lever_arm=lever_arm
-    )
-    limits = shared.to_limits(solution, operation, hal, val)
-    figures = scoring.score(
-        solution, reference, options, where=shared.to_where(where), limits=limits
-    )
+    options, limits = given.options(), given.limits(solution)
+    figures = scoring.score(solution, reference, options, where=given.trusted(), limits=limits)
     checks = check(figures, maxima or (), minima or ())
     if as_json:
         body = msgspec.json.encode({**msgspec.structs.asdict(figures), "checks": checks})

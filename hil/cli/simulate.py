@@ -6,23 +6,18 @@ from typing import Annotated
 import typer
 
 from fusion.errors import InputError
-from hil.cli.options import Overrides, positive
+from hil.cli.options import Overrides, above_zero, argument, option
 from hil.plain_text import say
 
 
 def simulate(
-    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="The flight's TOML file.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the files into this folder.")
-    ] = None,
+    scenario: Annotated[Path, argument("SCENARIO", "The flight's TOML file.")],
+    out: Annotated[Path | None, option("DIR", "Write the files into this folder.")] = None,
     serve: Annotated[
         bool, typer.Option("--serve", help="Play it on virtual ports, for `navfuse run`.")
     ] = False,
     tcp: Annotated[bool, typer.Option("--tcp", help="Serve on TCP, not pseudo-terminals.")] = False,
-    speed: Annotated[
-        float | None,
-        typer.Option(metavar="X", callback=positive, help="Serve at X times real time."),
-    ] = None,
+    speed: Annotated[float | None, above_zero("X", "Serve at X times real time.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="In place of the scenario's.")] = None,
     overrides: Overrides = None,
 ) -> None:

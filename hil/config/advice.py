@@ -1,23 +1,18 @@
 """``[advice]`` in a config, where the traffic may be in files."""
 
-from typing import Annotated, TypeAlias
-
-from msgspec import Meta
 from msgspec.structs import replace
 
 from drivers.files.traffic import read_traffic
 from fusion.errors import InputError
 from fusion.flags.advice.traffic import Traffic
 from fusion.settings import AdviceSettings, TrackPoint
-from hil.config.toml_file import ConfigFile
-
-_Path: TypeAlias = Annotated[str, Meta(pattern=r"\A[^\x00]+\Z")]
+from hil.config.toml_file import ConfigFile, Text
 
 
 class AdviceConfig(AdviceSettings, frozen=True, kw_only=True):
     """``[advice]``"""
 
-    traffic: _Path | tuple[_Path, ...] = ()
+    traffic: Text | tuple[Text, ...] = ()
 
 
 def load_advice(file: ConfigFile, config: AdviceConfig) -> AdviceConfig:

@@ -1,24 +1,22 @@
 """``[airframe]`` in a config, where the obscuration table may be a file."""
 
-from typing import Annotated, TypeAlias
+from typing import TypeAlias
 
-from msgspec import Meta
 from msgspec.structs import replace
 
 from drivers.files.obscuration import read_obscuration
 from fusion.errors import InputError
 from fusion.prediction.airframe import Obscuration
 from fusion.settings import AirframeSettings
-from hil.config.toml_file import ConfigFile
+from hil.config.toml_file import ConfigFile, Text
 
 _Rows: TypeAlias = tuple[tuple[float, float], ...]
-_Path: TypeAlias = Annotated[str, Meta(pattern=r"\A[^\x00]+\Z")]
 
 
 class AirframeConfig(AirframeSettings, frozen=True, kw_only=True):
     """``[airframe]``"""
 
-    obscuration: _Path | tuple[_Path, ...] | None = None
+    obscuration: Text | tuple[Text, ...] | None = None
 
 
 def load_airframe(file: ConfigFile, config: AirframeConfig) -> AirframeConfig:

@@ -12,10 +12,10 @@ from fusion.sensors import SENSORS
 from fusion.settings import CorrectionsSettings, GnssSettings, Section, Settings
 from hil.config.advice import AdviceConfig
 from hil.config.airframe import AirframeConfig
+from hil.config.toml_file import Text
 
 DEFAULT_BAUD = 115_200
 
-Text: TypeAlias = Annotated[str, Meta(pattern=r"\A[^\x00]+\Z")]
 Baud: TypeAlias = Annotated[int, Meta(ge=50, le=100_000_000)]
 
 

@@ -27,7 +27,7 @@ from hil.config.sources import (
     port_or_file,
     sensor_sources,
 )
-from hil.config.toml_file import ConfigFile, suggestion
+from hil.config.toml_file import ConfigFile
 
 FILE_KEYS = (
     "gnss.navigation",
@@ -98,9 +98,7 @@ def load_rig(path: str | Path, overrides: Iterable[str] = ()) -> Rig:
 
 def rig_from(file: ConfigFile, sources: tuple[Source, ...] | None = None) -> Rig:
     """Check a config. ``sources`` are those of a recording, which this computer need not have."""
-    for title, name in (key.split(".") for key in FILE_KEYS):
-        if isinstance(table := file.tables.get(title), dict) and isinstance(table.get(name), str):
-            table[name] = [table[name]]
+    file.allow_one(*FILE_KEYS)
     config = file.convert(RigConfig)
 
     if not re.fullmatch(r"tcp://.+:(\d{1,5}|\*)|ipc://.+", config.output.endpoint):
@@ -148,9 +146,7 @@ def _check_format(file: ConfigFile, config: RigConfig, source: Source) -> None:
         section, key = getattr(config, sensor), f"{sensor}.format"
         names = ["auto", *(known.name for known in formats_for(ROLE_OF[sensor]))]
         names += [] if first in ("gnss", CORRECTIONS) else ["table"]
-        if section.format not in names:
-            remedy = f"give one of {', '.join(names)}{suggestion(section.format, names)}"
-            raise file.error(key, f'cannot be "{section.format}"; {remedy}')
+        file.check_choice(key, section.format, names)
         if section.format not in ("auto", shared):
             raise file.error(key, f"differs from {first}.format on the same source; give one")
     for sensor in source.sensors:

@@ -8,7 +8,7 @@ import tomllib
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import msgspec
 from msgspec import inspect as types
@@ -18,6 +18,7 @@ from fusion.errors import InputError
 from fusion.settings import STATION_ID
 
 S = TypeVar("S", bound=msgspec.Struct)
+Text: TypeAlias = Annotated[str, msgspec.Meta(pattern=r"\A[^\x00]+\Z")]
 
 _MAX_BYTES = 1 << 20
 _TOKEN = re.compile(r"""#[^\n]*|'[^'\n]*'|"(?:[^"\\\n]|\\.)*\"""")
@@ -47,7 +48,36 @@ class ConfigFile:
         self._check_table(self.tables, kind, "", list(all_keys(kind)))
         return msgspec.convert(self.tables, kind)
 
-    def check_value(self, key: str, value: Any, kind: Any) -> None:
+    def convert_entry(self, place: str, table: dict[str, Any], kind: type[S]) -> S:
+        """Check and build one table of a list, whose key ``kind`` has chosen its type."""
+        fields = {field.name: field for field in msgspec.structs.fields(kind)}
+        for name, value in table.items():
+            if name in fields:
+                self._check_value(f"{place} {name}", value, fields[name].type)
+            elif name != "kind":
+                remedy = f"it takes {', '.join(fields)}{suggestion(name, fields)}"
+                raise self.error(place, f"{name} is not known; {remedy}")
+        for name, field in fields.items():
+            if field.required and name not in table:
+                raise self.error(place, f"{name} is missing")
+        try:
+            return msgspec.convert(table, kind)
+        except msgspec.ValidationError as error:
+            raise self.error(place, str(error)) from None
+
+    def allow_one(self, *keys: str) -> None:
+        """Let these keys, which take lists, be given one text."""
+        for title, name in (key.split(".") for key in keys):
+            table = self.tables.get(title)
+            if isinstance(table, dict) and isinstance(table.get(name), str):
+                table[name] = [table[name]]
+
+    def check_choice(self, key: str, value: str, choices: Sequence[str]) -> None:
+        if value not in choices:
+            remedy = f"give one of {', '.join(choices)}{suggestion(value, choices)}"
+            raise self.error(key, f'cannot be "{value}"; {remedy}')
+
+    def _check_value(self, key: str, value: Any, kind: Any) -> None:
         """Refuse a value that is not of the type ``kind``."""
         try:
             msgspec.convert(value, kind)
@@ -110,7 +140,7 @@ class ConfigFile:
                 self._check_table(value, section, f"{key}.", keys)
                 continue
             table[name] = _as_spelled(value, info)
-            self.check_value(key, table[name], fields[name].type)
+            self._check_value(key, table[name], fields[name].type)
         for name, field in fields.items():
             if field.required and name not in table:
                 if section := _section_type(types.type_info(field.type)):
@@ -123,6 +153,15 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     by_lower = {choice.lower(): choice for choice in choices}
     close = get_close_matches(word.strip().lower(), by_lower, n=1)
     return f" (did you mean {by_lower[close[0]]}?)" if close else ""
+
+
+def without_unset(table: dict[str, Any]) -> dict[str, Any]:
+    """Leave out each ``None``, which TOML cannot say."""
+    return {
+        key: without_unset(value) if isinstance(value, dict) else value
+        for key, value in table.items()
+        if value is not None
+    }
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -5,8 +5,9 @@ import signal
 import subprocess
 import sys
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import msgspec
 import zmq
@@ -18,7 +19,7 @@ _STOP_S = 20.0
 _LONGEST_RUN_S = 1800  # so that it ends by itself if the demo is killed
 
 
-class NodeProcess:
+class NodeProcess(AbstractContextManager["NodeProcess"]):
     """Publishes on a free loopback port. Use it in a ``with``, which never leaves it running."""
 
     def __init__(self, rig: Path, solution: Path, log: Path) -> None:
@@ -35,9 +36,6 @@ class NodeProcess:
             self._process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors, text=True
             )
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         try:

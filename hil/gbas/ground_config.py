@@ -16,9 +16,9 @@ from fusion.augmentation.gbas.ground_settings import GroundSettings, Position
 from fusion.earth.vectors import norm
 from fusion.settings import Section
 from hil.config import Rig
-from hil.config.keys import DEFAULT_BAUD, Baud, GnssConfig, RigConfig, Text
+from hil.config.keys import DEFAULT_BAUD, Baud, GnssConfig, RigConfig
 from hil.config.sources import Source, caster_source, existing_file, port_or_file
-from hil.config.toml_file import ConfigFile, suggestion
+from hil.config.toml_file import ConfigFile, Text
 
 _ON_THE_EARTH_M = 6.34e6, 6.40e6
 
@@ -80,10 +80,7 @@ class Ground:
 def load_ground(path: str | Path, overrides: Iterable[str] = ()) -> Ground:
     """Read a station's TOML file. Each override is ``section.key=VALUE``, as for ``--set``."""
     file = ConfigFile(path, overrides)
-    if isinstance(gnss := file.tables.get("gnss"), dict) and isinstance(
-        gnss.get("navigation"), str
-    ):
-        gnss["navigation"] = [gnss["navigation"]]
+    file.allow_one("gnss.navigation")
     config = file.convert(GroundConfig)
     if not re.fullmatch(r"tcp://.+:(\d{1,5}|\*)", config.output.endpoint):
         problem = f'cannot be "{config.output.endpoint}"; give tcp://address:port'
@@ -133,10 +130,7 @@ def _source(file: ConfigFile, title: str, receiver: ReceiverConfig, others: list
         if other.is_port != source.is_port:
             raise file.error(key, f"and receiver{number}.source must both be files, or both ports")
     formats = formats_for(Role.RECEIVER)
-    names = ["auto", *(known.name for known in formats)]
-    if receiver.format not in names:
-        remedy = f"give one of {', '.join(names)}{suggestion(receiver.format, names)}"
-        raise file.error(f"{title}.format", f'cannot be "{receiver.format}"; {remedy}')
+    file.check_choice(f"{title}.format", receiver.format, ["auto", *(f.name for f in formats)])
     able = [known.name for known in formats if known.configure]
     if receiver.configure and source.is_port and receiver.format not in able:
         problem = f"needs to know the device; set {title}.format to one of {', '.join(able)}"

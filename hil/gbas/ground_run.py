@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from drivers.gbas import encode_record
 from fusion.augmentation.gbas.ground import GroundStation
@@ -12,11 +13,11 @@ from fusion.errors import InputError
 from fusion.measurements import GnssEpoch, Measurement
 from fusion.solution import Event, Severity
 from hil.gbas.ground_config import Ground
-from hil.gbas.instants import Gatherer, Instant, from_files
-from hil.inputs.channel import Channel, open_channels, read_navigation
+from hil.inputs.channel import open_channels, read_navigation
+from hil.inputs.instants import Gatherer, Instant, from_files
 from hil.inputs.link import Link
 from hil.node.port_loop import read_ports
-from hil.sinks import Published, SinkError
+from hil.sinks import SinkError
 
 _SLEEP_NS = NS_PER_S // 20
 _LONGEST_PAUSE_S = 60.0
@@ -73,7 +74,7 @@ class GroundRun:
     ) -> None:
         """Run until ``stop()`` is true. ``report`` is given the state whenever it has changed."""
         links = [
-            Link(rig, rig.sources[0], _LinkHost(index, self._channels[index], self._tell))
+            Link(rig, rig.sources[0], self._channels[index], partial(self._tell_of_port, index))
             for index, rig in enumerate(self._ground.rigs)
         ]
         report_ns, reported = time.monotonic_ns() + _REPORT_NS, ""
@@ -160,19 +161,10 @@ class GroundRun:
                 # A full disk must not end the broadcast.
                 self._tell(Event(None, "output_failed", Severity.ERROR, str(error)))
 
-
-class _LinkHost:
-    """What a ``Link`` takes for its node."""
-
-    def __init__(self, index: int, channel: Channel, tell: Callable[[Event], None]) -> None:
-        self.channels, self._index, self._tell = {"gnss": channel}, index, tell
-
-    def publish(self, outputs: Iterable[Published]) -> None:
-        name = f"receiver {self._index + 1}"
-        for event in outputs:
-            if isinstance(event, Event):
-                message = _renamed(event.message, self._index).replace("gnss port", f"{name}: port")
-                self._tell(replace(event, message=message, details={"port": name}))
+    def _tell_of_port(self, index: int, event: Event) -> None:
+        name = f"receiver {index + 1}"
+        message = _renamed(event.message, index).replace("gnss port", f"{name}: port")
+        self._tell(replace(event, message=message, details={"port": name}))
 
 
 def _renamed(message: str, index: int) -> str:

@@ -27,9 +27,7 @@ from fusion.measurements import (
     Station,
 )
 from fusion.sensors import SENSORS
-from hil.config import Rig
-from hil.config.keys import sensors_of
-from hil.config.sources import CORRECTIONS, Source
+from hil.config import CORRECTIONS, Rig, Source, sensors_of
 
 _SENSOR_OF = {GnssEpoch: "gnss", **SENSOR_OF}
 Correction = BaseEpoch | SbasFrame | GbasBlock
@@ -58,7 +56,7 @@ class Channel:
         self.cable: Callable[[Iterable[bytes]], Iterable[bytes]] = iter
         """What a file's bytes pass through on their way to the driver."""
         self._build_driver = build_driver
-        self._driver = build_driver(address)
+        self.driver = build_driver(address)
         self._past_counters: Counter[str] = Counter()
         self._past_errors: Counter[str] = Counter()
         self._file: FileReader | None = None
@@ -66,7 +64,7 @@ class Channel:
     def feed(self, data: bytes) -> list[Measurement]:
         self.totals["bytes"] += len(data)
         try:
-            return self._counted(self._driver.feed(data))
+            return self._counted(self.driver.feed(data))
         except InputError:
             self._past_errors["refused"] += 1
             self.renew()
@@ -74,9 +72,9 @@ class Channel:
 
     def renew(self) -> None:
         """Go on with a driver that remembers nothing of the stream. The counts are kept."""
-        self._past_counters += self._driver.counters
-        self._past_errors += self._driver.errors
-        self._driver = self._build_driver(self.address)
+        self._past_counters += self.driver.counters
+        self._past_errors += self.driver.errors
+        self.driver = self._build_driver(self.address)
 
     def twin(self, sensors: tuple[str, ...]) -> "Channel":
         """Give a second reader of the same file, through the same cable."""
@@ -89,16 +87,12 @@ class Channel:
         self._file = FileReader(self.address, read_bytes)
         for chunk in self.cable(self._file):
             yield from self.feed(chunk)
-        yield from self._counted(self._driver.finish())
-
-    @property
-    def driver(self) -> Driver:
-        return self._driver
+        yield from self._counted(self.driver.finish())
 
     @property
     def format_name(self) -> str | None:
         """That of a stream whose format is given or has been detected."""
-        known = self._driver.format if isinstance(self._driver, DetectingDriver) else None
+        known = self.driver.format if isinstance(self.driver, DetectingDriver) else None
         return known.name if known else None
 
     @property
@@ -109,7 +103,7 @@ class Channel:
         """Say what has come, for a message about what has not."""
         status = self.status()
         counts = ", ".join(f"{k} {n}" for k, n in (status["counters"] | status["errors"]).items())
-        kind = self._driver.holds() if isinstance(self._driver, DetectingDriver) else "a table"
+        kind = self.driver.holds() if isinstance(self.driver, DetectingDriver) else "a table"
         return f"{status['bytes']} bytes, read as {kind}" + (f"; {counts}" if counts else "")
 
     def status(self) -> dict[str, Any]:
@@ -118,8 +112,8 @@ class Channel:
             "source": self.address,
             "connected": self.connected,
             **self.totals,
-            "counters": dict(self._past_counters + self._driver.counters),
-            "errors": dict(self._past_errors + self._driver.errors + file_errors),
+            "counters": dict(self._past_counters + self.driver.counters),
+            "errors": dict(self._past_errors + self.driver.errors + file_errors),
         }
 
     def _counted(self, measurements: list[Measurement]) -> list[Measurement]:
@@ -179,7 +173,6 @@ def read_navigation(channels: dict[str, Channel]) -> Iterator[Measurement]:
                 if isinstance(measurement, Ephemerides) and len(measurement.records):
                     for hint in undated:
                         hint.t_ns = max(hint.t_ns or 0, int(measurement.records["toe_ns"].max()))
-                if isinstance(measurement, Ephemerides):
                     _share_glonass_channels(measurement, channels.values())
                 if isinstance(measurement, Ephemerides | Klobuchar | LeapSeconds):
                     yield measurement

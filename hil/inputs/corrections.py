@@ -3,17 +3,14 @@
 from collections import deque
 from collections.abc import Iterator
 
-import numpy as np
-
 from drivers.ports import READ_BYTES
 from fusion.augmentation.base import SAME_EPOCH_NS
 from fusion.errors import InputError
 from fusion.measurements import BaseEpoch, GbasBlock, Measurement, SbasFrame, Station
 from fusion.solution import Event, Severity
-from hil.config import Rig
-from hil.config.sources import CORRECTIONS
+from hil.config import CORRECTIONS, Rig
 from hil.inputs.channel import Channel, Correction
-from hil.inputs.merge import LOOKAHEAD, Span, due_times
+from hil.inputs.merge import ReadAhead, Span
 
 _KINDS: dict[str, tuple[type, str]] = {
     "sbas": (SbasFrame, "SBAS frames"),
@@ -46,8 +43,10 @@ def header_warning(rig: Rig, channel: Channel | None) -> list[Event]:
     return [Event(None, "base_position", Severity.WARNING, message)]
 
 
-def _stamp_ns(correction: Correction) -> int:
-    return correction.epoch.t_receiver_ns if isinstance(correction, BaseEpoch) else correction.t_ns
+def _stamp_ns(measurement: Measurement) -> int | None:
+    if isinstance(measurement, BaseEpoch):
+        return measurement.epoch.t_receiver_ns
+    return measurement.t_ns if isinstance(measurement, Correction) else None
 
 
 class CorrectionsFile:
@@ -55,12 +54,11 @@ class CorrectionsFile:
 
     def __init__(self, rig: Rig, channel: Channel, read_bytes: int = READ_BYTES) -> None:
         self._channel, self._method = channel, rig.settings.corrections.method
-        self._kind, self._title = _KINDS.get(self._method, _OF_A_BASE)
-        self._early_ns = SAME_EPOCH_NS if self._kind is BaseEpoch else 0
-        self._stream = channel.read_file(read_bytes)
-        self._ahead: deque[Measurement] = deque()
-        self._stamps_ns: deque[int] = deque()
-        self._span: Span | None = None
+        kind, self._title = _KINDS.get(self._method, _OF_A_BASE)
+        self._early_ns = SAME_EPOCH_NS if kind is BaseEpoch else 0
+        stream = channel.read_file(read_bytes)
+        wanted = (m for m in stream if isinstance(m, kind) or not isinstance(m, Correction))
+        self._stream = ReadAhead(wanted, _stamp_ns)
         self._flight: Span | None = None
 
     def until(self, rover_ns: int) -> Iterator[Measurement]:
@@ -69,54 +67,30 @@ class CorrectionsFile:
             self._flight = Span(rover_ns, rover_ns)
             self._start(rover_ns)
         self._flight.last_ns = max(self._flight.last_ns, rover_ns)
-        return self._due(rover_ns + self._early_ns)
+        return (each for each, _ in self._stream.until(rover_ns + self._early_ns))
 
     def warnings(self) -> list[Event]:
         """Tell, after the last epoch, if the file is of another time or has nothing to give."""
-        flight, address = self._flight, self._channel.address
-        if flight is None or (self._span and self._span.last_ns >= flight.first_ns):
+        flight, address, span = self._flight, self._channel.address, self._stream.span
+        if flight is None or (span and span.last_ns >= flight.first_ns):
             return []
-        deque(self._due(np.iinfo(np.int64).max), maxlen=0)
+        deque(self._stream.until(), maxlen=0)
         message = f"{self._nothing()}: only the receiver's own were used"
-        if self._span:
+        if span := self._stream.span:
             message = (
                 f"the corrections do not overlap the flight in time: {address} spans "
-                f"{self._span}, and the receiver's epochs span {flight}"
+                f"{span}, and the receiver's epochs span {flight}"
             )
         return [Event(None, "corrections_unused", Severity.WARNING, message)]
 
     def _start(self, rover_ns: int) -> None:
         self._channel.hint.t_ns = rover_ns
-        self._look_ahead()
-        if not self._stamps_ns and self._method != "sbas":
+        self._stream.fill()
+        if not self._stream.stamps_ns and self._method != "sbas":
             raise InputError(f'{self._nothing()}, which corrections.method "{self._method}" needs')
 
     def _nothing(self) -> str:
         return f"{self._channel.address}: holds no {self._title} ({self._channel.holds()})"
-
-    def _due(self, limit_ns: int) -> Iterator[Measurement]:
-        while self._ahead:
-            if isinstance(self._ahead[0], Correction):
-                due_ns = self._stamps_ns[0]
-                if due_ns > min(self._stamps_ns):
-                    due_ns = int(due_times(np.array(self._stamps_ns))[0])
-                if due_ns > limit_ns:
-                    return
-                self._stamps_ns.popleft()
-                self._look_ahead()
-                self._span = self._span or Span(due_ns, due_ns)
-                self._span.last_ns = max(self._span.last_ns, due_ns)
-            yield self._ahead.popleft()
-
-    def _look_ahead(self) -> None:
-        while len(self._stamps_ns) <= LOOKAHEAD:
-            if (measurement := next(self._stream, None)) is None:
-                return
-            if isinstance(measurement, Correction):
-                if not isinstance(measurement, self._kind):
-                    continue
-                self._stamps_ns.append(_stamp_ns(measurement))
-            self._ahead.append(measurement)
 
 
 def open_corrections(

@@ -5,19 +5,17 @@ import os
 import selectors
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import Protocol
 
 from drivers.ntrip import is_ntrip
-from drivers.ports import Port, explain, is_network, open_port
+from drivers.port import Port
+from drivers.ports import explain, is_network, open_port
 from fusion.earth.time import NS_PER_S
 from fusion.solution import Event, Severity
-from hil.config import Rig
-from hil.config.sources import CORRECTIONS, Source
+from hil.config import CORRECTIONS, Rig, Source
 from hil.inputs.channel import Channel
 from hil.inputs.configuring import Configuring
-from hil.sinks import Published
 
 FIRST_RETRY_NS = NS_PER_S // 8
 LONGEST_RETRY_NS = NS_PER_S
@@ -28,14 +26,6 @@ BASE_SILENCE_NS = 35 * NS_PER_S  # a base may send every 30 s
 REMIND_NS = 30 * NS_PER_S
 
 
-class Host(Protocol):
-    """A node, or a ground station's receiver."""
-
-    channels: dict[str, Channel]
-
-    def publish(self, outputs: Iterable[Published]) -> None: ...
-
-
 def _discard(opening: Future[Port]) -> None:
     if not opening.exception():
         opening.result().close()
@@ -44,9 +34,10 @@ def _discard(opening: Future[Port]) -> None:
 class Link:
     """One source's port in a ``select`` loop. Only ``start`` waits."""
 
-    def __init__(self, rig: Rig, source: Source, node: Host) -> None:
-        self.source, self._node = source, node
-        self._channel = node.channels[source.name]
+    def __init__(
+        self, rig: Rig, source: Source, channel: Channel, tell: Callable[[Event], None]
+    ) -> None:
+        self.source, self._channel, self._on_event = source, channel, tell
         self._channel.connected = False
         self._port: Port | None = None
         self._opening: Future[Port] | None = None
@@ -219,4 +210,4 @@ class Link:
     def _tell(self, kind: str, severity: Severity, text: str) -> None:
         self._told_ns = time.monotonic_ns()
         message = f"{self.source.name} port {self.source.address} {text}"
-        self._node.publish([Event(None, kind, severity, message, {"port": self.source.name})])
+        self._on_event(Event(None, kind, severity, message, {"port": self.source.name}))

@@ -4,7 +4,7 @@ Every cut depends on the stamps alone, never on how much of a file has been read
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from statistics import median_low
 
@@ -52,6 +52,47 @@ class Span:
 
     def __str__(self) -> str:
         return f"{describe(self.first_ns)} to {describe(self.last_ns)}"
+
+
+class ReadAhead:
+    """A stream that is read ``LOOKAHEAD`` stamps ahead, so that each can be judged by those.
+
+    ``stamp_ns`` gives ``None`` for a measurement that goes out with its neighbours.
+    """
+
+    def __init__(
+        self, stream: Iterable[Measurement], stamp_ns: Callable[[Measurement], int | None]
+    ) -> None:
+        self.stamps_ns: deque[int] = deque()
+        self.span: Span | None = None
+        self._stream, self._stamp_ns = iter(stream), stamp_ns
+        self._ahead: deque[tuple[Measurement, int | None]] = deque()
+
+    def fill(self) -> None:
+        while len(self.stamps_ns) <= LOOKAHEAD:
+            if (measurement := next(self._stream, None)) is None:
+                return
+            self._ahead.append((measurement, t_ns := self._stamp_ns(measurement)))
+            if t_ns is not None:
+                self.stamps_ns.append(t_ns)
+
+    def until(self, limit_ns: int = _NEVER) -> Iterator[tuple[Measurement, int | None]]:
+        """Give what is due by then, each with its time."""
+        while self._ahead:
+            if (due_ns := self._ahead[0][1]) is not None:
+                if due_ns > min(self.stamps_ns):
+                    due_ns = int(due_times(np.array(self.stamps_ns))[0])
+                if due_ns > limit_ns:
+                    return
+                self.stamps_ns.popleft()
+                self.fill()
+                self.span = self.span or Span(due_ns, due_ns)
+                self.span.last_ns = max(self.span.last_ns, due_ns)
+            yield self._ahead.popleft()[0], due_ns
+
+
+def _epoch_ns(measurement: Measurement) -> int | None:
+    return measurement.t_receiver_ns if isinstance(measurement, GnssEpoch) else None
 
 
 class SampleQueue:
@@ -155,20 +196,17 @@ class Merge:
     ) -> None:
         self.now_ns = 0
         """How far the stream has come: the time by which its latest measurement was due."""
-        self._receiver, self._stream, self._queues = receiver, iter(stream), queues
-        self._ahead: deque[Measurement] = deque()
-        self._epochs_ahead_ns: deque[int] = deque()
-        self._span: Span | None = None
+        self._receiver, self._epochs, self._queues = receiver, ReadAhead(stream, _epoch_ns), queues
 
     def __iter__(self) -> Iterator[Measurement]:
-        self._look_ahead()
-        if not self._epochs_ahead_ns:
+        self._epochs.fill()
+        if not self._epochs.stamps_ns:
             raise InputError(
                 f"{self._receiver.address}: holds no epoch of raw observations "
                 f"({self._receiver.holds()}); a u-blox receiver must log RXM-RAWX"
             )
-        week = WeekReference(median_low(list(self._epochs_ahead_ns)[:LOOKAHEAD]))
-        for measurement, due_ns in self._receiver_stream():
+        week = WeekReference(median_low(list(self._epochs.stamps_ns)[:LOOKAHEAD]))
+        for measurement, due_ns in self._epochs.until():
             if isinstance(measurement, GnssEpoch):
                 week.observe(measurement.t_receiver_ns)
                 yield from self._samples_until(due_ns, week)
@@ -176,28 +214,6 @@ class Merge:
             yield measurement
         self._refuse_not_begun(week)
         yield from self._samples_until(None, week)
-
-    def _look_ahead(self) -> None:
-        while len(self._epochs_ahead_ns) <= LOOKAHEAD:
-            if (measurement := next(self._stream, None)) is None:
-                return
-            self._ahead.append(measurement)
-            if isinstance(measurement, GnssEpoch):
-                self._epochs_ahead_ns.append(measurement.t_receiver_ns)
-
-    def _receiver_stream(self) -> Iterator[tuple[Measurement, int]]:
-        due_ns = 0
-        while self._ahead:
-            measurement = self._ahead.popleft()
-            if isinstance(measurement, GnssEpoch):
-                due_ns = measurement.t_receiver_ns
-                if due_ns > min(self._epochs_ahead_ns):
-                    due_ns = int(due_times(np.array(self._epochs_ahead_ns))[0])
-                self._epochs_ahead_ns.popleft()
-                self._look_ahead()
-                self._span = self._span or Span(due_ns, due_ns)
-                self._span.last_ns = max(self._span.last_ns, due_ns)
-            yield measurement, due_ns
 
     def _samples_until(self, epoch_ns: int | None, week: WeekReference) -> Iterator[Samples]:
         """Give runs that are short even without epochs, so that no sensor runs ahead."""
@@ -215,10 +231,10 @@ class Merge:
                 return
 
     def _refuse_ended_early(self, week: WeekReference) -> None:
-        assert self._span is not None
+        assert self._epochs.span is not None
         for queue in reversed(self._queues):
             ended = queue.table.ended and not queue.count
-            if ended and (queue.span is None or queue.span.last_ns < self._span.first_ns):
+            if ended and (queue.span is None or queue.span.last_ns < self._epochs.span.first_ns):
                 raise self._no_overlap(queue, week)
 
     def _refuse_not_begun(self, week: WeekReference) -> None:
@@ -243,9 +259,10 @@ class Merge:
                 f"{table.address}: holds no {sensor} samples ({table.holds()}); "
                 f"check [{sensor}.columns]"
             )
-        deque(self._receiver_stream(), maxlen=0)
+        deque(self._epochs.until(), maxlen=0)
+        span = self._epochs.span
         return InputError(
-            f"the files do not overlap in time: {self._receiver.address} spans {self._span}, and "
+            f"the files do not overlap in time: {self._receiver.address} spans {span}, and "
             f"{table.address} spans {queue.span}; check that they are of one recording, and check "
             f"{sensor}.columns.time_scale, {sensor}.columns.time_unit and {sensor}.time_offset_s"
         )

@@ -2,8 +2,16 @@
 
 from collections import Counter
 
-from drivers.detect import HEAD_BYTES, describe_unknown, detect, format_named
-from drivers.driver import Driver
+from drivers.detect import (
+    FORMATS,
+    HEAD_BYTES,
+    DetectingDriver,
+    Format,
+    Role,
+    describe_unknown,
+    table_proof,
+)
+from drivers.driver import Driver, LineDriver
 from drivers.files.sensor_columns import COLUMNS
 from drivers.files.sensor_table import SensorTableDriver
 from drivers.files.table_layout import match_header, split_data, split_names
@@ -15,48 +23,20 @@ from fusion.measurements import Measurement
 _HEADING_LINES = 100
 
 
-class AnyDriver:
+class AnyDriver(DetectingDriver):
     """Takes any registered format, or else a table."""
 
     def __init__(self, name: str, format_name: str = "auto") -> None:
-        self.counters: Counter[str] = Counter()
-        self.errors: Counter[str] = Counter()
-        self._title = ""
+        self._otherwise = Format("table", "a table", (), self._open_table, table_proof)
+        super().__init__(name, Role.RECEIVER, format_name, table=self._otherwise)
+        self._formats = list(FORMATS)
         self.columns: list[str] = []
         """Of a table whose columns are not navfuse's own."""
-        self._name, self._head = name, b""
-        self._driver: Driver | None = None
-        if format_name != "auto":
-            known = format_named(format_name)
-            self._start(known.title, known.driver(name))
 
-    def feed(self, data: bytes) -> list[Measurement]:
-        if self._driver is None:
-            self._head += data
-            if known := detect(self._head[:HEAD_BYTES]):
-                driver = self._start(known.title, known.driver(self._name))
-            elif len(self._head) >= HEAD_BYTES:
-                driver = self._start("a table", self._table())
-            else:
-                return []
-            return driver.feed(self._head)
-        return self._driver.feed(data)
+    def _accept(self, found: Format | None) -> Format:
+        return found or self._otherwise
 
-    def finish(self) -> list[Measurement]:
-        if self._driver is None:
-            table = self._start("a table", self._table())
-            return table.feed(self._head) + table.finish()
-        return self._driver.finish()
-
-    def holds(self) -> str:
-        return self._title
-
-    def _start(self, title: str, driver: Driver) -> Driver:
-        self._title, self._driver = title, driver
-        self.counters, self.errors = driver.counters, driver.errors
-        return driver
-
-    def _table(self) -> Driver:
+    def _open_table(self, name: str) -> Driver:
         head = self._head[:HEAD_BYTES]
         lines = LineSplitter(Counter()).feed(head).split(b"\n")[:_HEADING_LINES]
 
@@ -75,7 +55,7 @@ class AnyDriver:
         holds = describe_unknown(head)
         if not self.columns or "no known format" not in holds:
             raise InputError(f"{self._name}: holds {holds}")
-        return _LineCounter()
+        return _LineCounter(name)
 
 
 def _column_names(lines: list[bytes]) -> list[str]:
@@ -91,18 +71,9 @@ def _column_names(lines: list[bytes]) -> list[str]:
     return max(fitting, key=lambda names: len(set(names)), default=numbers)  # Units repeat.
 
 
-class _LineCounter:
+class _LineCounter(LineDriver):
     """Gives no measurements: the columns' meaning and units are unknown."""
 
-    def __init__(self) -> None:
-        self.counters: Counter[str] = Counter()
-        self.errors: Counter[str] = Counter()
-        self._lines = LineSplitter(self.errors)
-
-    def feed(self, data: bytes) -> list[Measurement]:
-        self.counters["lines"] += self._lines.feed(data).count(b"\n")
-        return []
-
-    def finish(self) -> list[Measurement]:
-        self.counters["lines"] += self._lines.finish().count(b"\n")
+    def _read(self, lines: bytes) -> list[Measurement]:
+        self.counters["lines"] += lines.count(b"\n")
         return []

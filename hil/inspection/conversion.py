@@ -23,9 +23,10 @@ from fusion.measurements import (
     Station,
 )
 from fusion.sensors import SENSORS
-from hil.config.sources import CORRECTIONS
+from hil.config import CORRECTIONS
 from hil.inspection.sample_csv import SampleCsv
 from hil.inspection.subject import Subject
+from hil.outputs.staged_file import writing_into
 
 UNTIMED = "_untimed.csv"
 
@@ -79,29 +80,23 @@ def convert(
     """Give each file written, with its number of records. An error leaves older files alone."""
     stem = _stem(subject.address)
     stream = iter(subject)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with ExitStack() as stack:
-            scratch = Path(stack.enter_context(TemporaryDirectory(".partial", ".", folder)))
-            bodies = _Bodies(scratch, stack, re.sub("[^ -~]", "_", stem))
-            for name, measurement in stream:
-                if not (name == CORRECTIONS and isinstance(measurement, Station)):
-                    bodies.add(measurement)
-                tick()
-            paths = {ending: folder / f"{stem}{ending}" for ending in sorted(bodies.files)}
-            for ending, path in paths.items():
-                if path.exists() and any(
-                    map(path.samefile, filter(os.path.exists, subject.inputs))
-                ):
-                    raise InputError(f"{path}: is an input; give --out another folder")
-                with (scratch / ending).open("w", encoding="ascii") as whole:
-                    whole.write(bodies.headers[ending]())
-                    bodies.files[ending].seek(0)
-                    shutil.copyfileobj(bodies.files[ending], whole)
-            for ending, path in paths.items():
-                (scratch / ending).replace(path)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}; check --out") from error
+    with writing_into(folder), ExitStack() as stack:
+        scratch = Path(stack.enter_context(TemporaryDirectory(".partial", ".", folder)))
+        bodies = _Bodies(scratch, stack, re.sub("[^ -~]", "_", stem))
+        for name, measurement in stream:
+            if not (name == CORRECTIONS and isinstance(measurement, Station)):
+                bodies.add(measurement)
+            tick()
+        paths = {ending: folder / f"{stem}{ending}" for ending in sorted(bodies.files)}
+        for ending, path in paths.items():
+            if path.exists() and any(map(path.samefile, filter(os.path.exists, subject.inputs))):
+                raise InputError(f"{path}: is an input; give --out another folder")
+            with (scratch / ending).open("w", encoding="ascii") as whole:
+                whole.write(bodies.headers[ending]())
+                bodies.files[ending].seek(0)
+                shutil.copyfileobj(bodies.files[ending], whole)
+        for ending, path in paths.items():
+            (scratch / ending).replace(path)
     if not paths:
         raise InputError(
             f"{subject.address}: gave no ranges, ephemerides, IMU samples or pressures; "

@@ -57,7 +57,7 @@ def _stream(name: str, channel: Channel, tally: Tally, listened_s: float | None)
     return {
         "name": name,
         "source": channel.address,
-        "format": driver.holds() if isinstance(driver, AnyDriver | DetectingDriver) else "a table",
+        "format": driver.holds() if isinstance(driver, DetectingDriver) else "a table",
         "bytes": status["bytes"],
         "undescribed_columns": driver.columns if isinstance(driver, AnyDriver) else [],
         **tally.summary(listened_s),

@@ -106,7 +106,11 @@ def run(
         live.receive(link.source.name, data, arrival_ns)
         live.latencies_ns.append(time.monotonic_ns() - arrival_ns)
 
-    links = [Link(rig, source, live.node) for source in rig.sources]
+    channels, publish = live.node.channels, live.node.publish
+    links = [
+        Link(rig, source, channels[source.name], lambda event: publish([event]))
+        for source in rig.sources
+    ]
     read_ports(links, receive, live.tend, stop, on_ready, duration_s)
     return live.finish(time.monotonic_ns())
 

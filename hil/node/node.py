@@ -25,9 +25,7 @@ from fusion.measurements import (
 )
 from fusion.settings import FlagSettings, Settings
 from fusion.solution import Event, Output, Severity, Solutions
-from hil.config import Rig
-from hil.config.keys import time_offsets_ns
-from hil.config.sources import CORRECTIONS
+from hil.config import CORRECTIONS, Rig, time_offsets_ns
 from hil.inputs.channel import Channel, open_channels
 from hil.inputs.corrections import header_warning, is_for_the_service, open_corrections
 from hil.inputs.sync.host_clock import HostClock
@@ -74,7 +72,9 @@ class Node:
     ) -> None:
         self.navigator, self._intercept = _navigator_for(rig, build), intercept
         self.channels: dict[str, Channel] = open_channels(rig)
-        self.rows = 0
+        self.rows = self.muted_rows = 0
+        self.is_muted = False
+        """While true, the sinks get nothing."""
         self.first_error: Event | None = None
         self.place: Place | None = None
         """Where the platform was before the latest epoch."""
@@ -234,12 +234,13 @@ class Node:
         for output in outputs:
             if isinstance(output, Solutions):
                 self.rows += len(output.rows)
+                self.muted_rows += self.is_muted * len(output.rows)
                 self._latest = output if len(output.rows) else self._latest
             elif isinstance(output, Event) and output.kind == "baro_mode":
                 self._baro_mode = str(output.details["mode"])
             elif isinstance(output, Event) and output.severity is Severity.ERROR:
                 self.first_error = self.first_error or output
-            for sink in self._sinks:
+            for sink in () if self.is_muted else self._sinks:
                 try:
                     sink.write(output)
                 except SinkError as error:

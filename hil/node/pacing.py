@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from drivers.samples import part
 from fusion.earth.time import NS_PER_S
 from fusion.measurements import GnssEpoch, ImuSamples, Measurement
-from hil.config import Rig
-from hil.config.keys import time_offsets_ns
+from hil.config import Rig, time_offsets_ns
 from hil.inputs.channel import Channel
 from hil.inputs.merge import Merge
 from hil.node.node import Node

@@ -2,15 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.errors import InputError
-from fusion.settings import Settings
-from fusion.solution import Event, Severity, Solutions
+from fusion.solution import Event, Severity
 from hil.config import Rig
 from hil.inputs.channel import read_navigation
 from hil.node import weather
@@ -19,7 +18,7 @@ from hil.node.playback_faults import PlaybackFaults
 from hil.recording.layout import RAW, SEQUENCE_SPAN, WEATHER
 from hil.recording.reader import Recorded, Recording
 from hil.simulator.faults import Fault
-from hil.sinks import Follower, Published, Sink, UtcSink, smoothing_of
+from hil.sinks import Sink
 
 _OF_THE_FLIGHT = (
     "port_lost",
@@ -40,32 +39,6 @@ class _Told(msgspec.Struct):
     details: dict[str, Any]
 
 
-class _Window:
-    """Passes outputs on while it is open."""
-
-    def __init__(self, sinks: Sequence[Sink]) -> None:
-        self._sinks = sinks
-        self.smoothing = smoothing_of(sinks)
-        self.is_open = False
-        self.rows = 0
-
-    def follow(self, settings: Settings, navigator_status: Callable[[], dict[str, Any]]) -> None:
-        for sink in self._sinks:
-            if isinstance(sink, Follower):
-                sink.follow(settings, navigator_status)
-
-    def set_leap_seconds(self, gps_minus_utc_s: int) -> None:
-        for sink in self._sinks:
-            if isinstance(sink, UtcSink):
-                sink.set_leap_seconds(gps_minus_utc_s)
-
-    def write(self, output: Published) -> None:
-        if self.is_open:
-            self.rows += len(output.rows) if isinstance(output, Solutions) else 0
-            for sink in self._sinks:
-                sink.write(output)
-
-
 def play(
     recording: Recording,
     rig: Rig,
@@ -83,8 +56,9 @@ def play(
     ``start_s`` and ``end_s`` count from the recording's first message. What lies before
     ``start_s`` is run flat out and not given to the sinks, so the rest is as it was in flight.
     """
-    faulty, window = PlaybackFaults(rig, faults) if faults else None, _Window(sinks)
-    node = Node(rig, [window], on_ports(rig, warm_start), faulty.intercept if faulty else intercept)
+    faulty = PlaybackFaults(rig, faults) if faults else None
+    node = Node(rig, sinks, on_ports(rig, warm_start), faulty.intercept if faulty else intercept)
+    node.is_muted = True
     for measurement in read_navigation(node.channels):
         node.push(measurement)
     feed = weather.open_feed(rig)
@@ -100,8 +74,8 @@ def play(
         t_s = (now_ns - first_ns) / NS_PER_S
         if t_s > end_s:
             break
-        window.is_open = t_s >= start_s
-        if speed and window.is_open:
+        node.is_muted = t_s < start_s
+        if speed and not node.is_muted:
             origin_ns = origin_ns or time.monotonic_ns() - to_ns(t_s / speed)
             time.sleep(max(0.0, t_s / speed - (time.monotonic_ns() - origin_ns) / NS_PER_S))
         if message.topic == "event":
@@ -127,16 +101,16 @@ def play(
     else:
         node.finish()
 
-    window.is_open = True
+    node.is_muted = False
     for flaw in recording.flaws:
         _warn(sinks, "recording_damaged", flaw)
     node.publish(faulty.warnings() if faulty else ())
     status = node.publish_status(now_ns, progress=1.0)
-    if not window.rows:
+    if not (rows := node.rows - node.muted_rows):
         span_s = (now_ns - (first_ns or now_ns)) / NS_PER_S
         why = status["navigator"]["waiting"] or "Check --start and --end."
         raise InputError(f"{rig.path}: gave no solution in the {span_s:.1f} s read. {why}")
-    return status | {"rows": window.rows}
+    return status | {"rows": rows}
 
 
 def _retell(node: Node, message: Recorded, same_weather: bool) -> None:

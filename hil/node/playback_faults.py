@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from fusion.earth.time import NS_PER_S
 from fusion.measurements import GnssEpoch, Measurement
 from fusion.solution import Event
-from hil.config import Rig
-from hil.config.keys import time_offsets_ns
+from hil.config import Rig, time_offsets_ns
 from hil.simulator.faults import kinds
 from hil.simulator.faults.cable import damage
 from hil.simulator.faults.injector import Injector

@@ -34,7 +34,6 @@ class DetailsFile(StagedFile):
         is_stream = os.path.exists(csv_path) and not os.path.isfile(csv_path)
         super().__init__(os.devnull if is_stream else details_path(csv_path), inputs, live)
         self._encoder = msgspec.json.Encoder(enc_hook=plain)
-        self._lines = bytearray()
         self._navigator_status: Callable[[], dict[str, Any]] | None = None
         self._second: int | None = None
 
@@ -54,12 +53,8 @@ class DetailsFile(StagedFile):
             if second != self._second:
                 status = {**week_and_tow(output.t_ns), "navigator": self._navigator_status()}
                 self._add("status", status)
-        if len(self._lines) >= _BATCH_BYTES or isinstance(output, Status):
+        if len(self._gathered) >= _BATCH_BYTES or isinstance(output, Status):
             self._flush()
 
     def _add(self, topic: str, body: Body) -> None:
-        self._lines += self._encoder.encode({"topic": topic, **body}) + b"\n"
-
-    def _take(self) -> bytes:
-        lines, self._lines = self._lines, bytearray()
-        return bytes(lines)
+        self._gathered += self._encoder.encode({"topic": topic, **body}) + b"\n"

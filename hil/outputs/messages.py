@@ -1,8 +1,8 @@
 """The bodies of the ZeroMQ messages, as docs/messages.md gives them."""
 
 import functools
-import math
 from collections.abc import Iterator
+from math import degrees
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from fusion.numerics.arrays import Records
 from fusion.solution import Event, IntegrityReport, ServiceReport, Solutions, Use
 from hil.outputs.columns import COLUMNS, ENUMS, published_values, week_and_tow, word
 from hil.sinks import Published
+from hil.subscriber import Satellite, Service
 
 Body = dict[str, Any]
 
@@ -19,7 +20,8 @@ _WORDS = [
     (COLUMNS.index(name), {float(value): word(value) for value in kind})
     for name, kind in ENUMS.items()
 ]
-_USES, _name = {int(use): word(use) for use in Use}, functools.cache(satellite_name)
+_USES, _name = {int(use): use.name.lower() for use in Use}, functools.cache(satellite_name)
+_SERVICE = Service.__struct_fields__
 _WEEK, _SATELLITES, _EXCLUDED = map(COLUMNS.index, ("gps_week", "satellites", "excluded"))
 
 
@@ -61,8 +63,8 @@ def _integrity(report: IntegrityReport) -> Body:
         **week_and_tow(report.t_ns),
         "integrity": word(report.integrity),
         "reason": word(report.reason),
-        "lat_deg": math.degrees(lat_rad),
-        "lon_deg": math.degrees(lon_rad),
+        "lat_deg": degrees(lat_rad),
+        "lon_deg": degrees(lon_rad),
         "height_m": height_m,
         "hpl_m": report.hpl_m,
         "vpl_m": report.vpl_m,
@@ -80,41 +82,14 @@ def _integrity(report: IntegrityReport) -> Body:
 
 def _service(report: ServiceReport) -> Body:
     lat_rad, lon_rad, height_m = report.llh
-    return {
-        "method": report.method,
-        "state": report.state,
-        "waiting": report.waiting,
-        "lat_deg": math.degrees(lat_rad),
-        "lon_deg": math.degrees(lon_rad),
-        "height_m": height_m,
-        "hpl_m": report.hpl_m,
-        "vpl_m": report.vpl_m,
-        "predicted_hpl_m": report.predicted_hpl_m,
-        "predicted_vpl_m": report.predicted_vpl_m,
-        "hal_m": report.hal_m,
-        "val_m": report.val_m,
-        "satellites": report.satellites,
-        "age_s": report.age_s,
-        "details": report.details,
-    }
+    place = {"lat_deg": degrees(lat_rad), "lon_deg": degrees(lon_rad), "height_m": height_m}
+    return {key: place[key] if key in place else getattr(report, key) for key in _SERVICE}
 
 
-def _satellites(rows: Records) -> list[Body]:
+def _satellites(rows: Records) -> list[Satellite]:
     return [
-        {
-            "name": _name(sat),
-            "use": _USES[use],
-            "elevation_deg": math.degrees(elevation_rad),
-            "azimuth_deg": math.degrees(azimuth_rad),
-            "cn0_dbhz": cn0,
-            "sigma_m": sigma_m,
-            "residual_m": residual_m,
-            "range_test_ratio": by_range,
-            "rate_test_ratio": by_rate,
-        }
-        for sat, use, elevation_rad, azimuth_rad, cn0, sigma_m, residual_m, by_range, by_rate in (
-            rows.tolist()
-        )
+        Satellite(_name(sat), _USES[use], degrees(elevation_rad), degrees(azimuth_rad), *rest)
+        for sat, use, elevation_rad, azimuth_rad, *rest in rows.tolist()
     ]
 
 

@@ -1,6 +1,6 @@
 """The NMEA sink, for autopilots and moving maps."""
 
-from typing import Self
+from contextlib import AbstractContextManager
 
 from drivers import nmea
 from drivers.ports import is_tcp
@@ -17,7 +17,7 @@ _EARLY_NS = 1_000_000  # an epoch stamped just before the tick belongs to it
 _QUIET_STATUSES = 2
 
 
-class NmeaOutput:
+class NmeaOutput(AbstractContextManager["NmeaOutput"]):
     """Sends the first row of each period of GPS time. Use it in a ``with``."""
 
     def __init__(self, config: OutputConfig) -> None:
@@ -65,9 +65,6 @@ class NmeaOutput:
             self._statuses_since_row += 1
             if self._statuses_since_row > _QUIET_STATUSES:
                 self._outlet.send(nmea.encode_no_fix(self._talker))
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self._outlet.close()

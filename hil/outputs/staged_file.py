@@ -2,27 +2,25 @@
 
 import errno
 import os
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 from fusion.errors import InputError
 from hil.sinks import SinkError
 
 
-class StagedFile(ABC):
+class StagedFile:
     """An output at ``path``, which must be none of ``inputs``. Use it in a ``with``.
 
     A replay's file takes its name only when the block ends without an error. A ``live`` file grows
     in place.
     """
 
-    def __init__(self, path: str | Path, inputs: Iterable[str], live: bool) -> None:
+    def __init__(self, path: str | Path, inputs: Iterable[str], live: bool = False) -> None:
         self.path, self._live = Path(path), live
-        self._failed = False
+        self._failed, self._gathered = False, bytearray()
         self._partial: Path | None = None
         try:
             exists = self.path.exists()
@@ -34,16 +32,18 @@ class StagedFile(ABC):
         except OSError as error:
             raise self._unwritable(error) from error
 
-    @abstractmethod
+    def add_text(self, text: str) -> None:
+        self._gathered += text.encode(errors="replace")
+
     def _take(self) -> bytes:
         """Give what has gathered since the last call."""
+        data, self._gathered = self._gathered, bytearray()
+        return bytes(data)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: type[BaseException] | None, _: object, __: object) -> None:
         try:
             if kind is None or self._live:
                 self.store()
@@ -82,27 +82,41 @@ class StagedFile(ABC):
         return SinkError(f"{self.path}: cannot be written: {error.strerror}; check --out")
 
 
-class TextFile(StagedFile):
-    """A file that is ``text`` when the block ends."""
+@contextmanager
+def writing_into(folder: Path) -> Iterator[None]:
+    """Make the folder if need be, and blame ``--out`` for an ``OSError`` in the block."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}; check --out") from error
 
-    text = ""
 
-    def _take(self) -> bytes:
-        text, self.text = self.text, ""
-        return text.encode(errors="replace")
+@contextmanager
+def staged_path(path: Path) -> Iterator[Path]:
+    """Give a place to write at, which becomes ``path`` if the block ends without an error."""
+    partial = Path(f"{path}.{os.getpid()}.partial")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
 
 
 @contextmanager
 def staged_texts(
     folder: Path, names: Iterable[str], inputs: Sequence[str]
-) -> Iterator[list[TextFile]]:
-    """Open files in a folder, which is made if need be. None is named until all are whole."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}; check --out") from error
+) -> Iterator[Callable[..., None]]:
+    """Open files, and give a function for their texts. None is named until all are whole."""
     with ExitStack() as stack:
-        files = [stack.enter_context(TextFile(folder / name, inputs, live=False)) for name in names]
-        yield files
+        with writing_into(folder):
+            files = [stack.enter_context(StagedFile(folder / name, inputs)) for name in names]
+
+        def write(*texts: str) -> None:
+            for file, text in zip(files, texts, strict=True):
+                file.add_text(text)
+
+        yield write
         for file in files:
             file.store()

@@ -4,9 +4,9 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from enum import IntEnum
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from rich.console import Console
@@ -26,7 +26,7 @@ _BATCH_RUNS = 1024
 _STYLES = {Severity.INFO: "", Severity.WARNING: "yellow", Severity.ERROR: "bold red"}
 
 
-class Terminal:
+class Terminal(AbstractContextManager["Terminal"]):
     """Writes to standard error. Use it in a ``with``.
 
     With ``show_errors`` false, error events are left to the caller, which stops on them.
@@ -46,9 +46,6 @@ class Terminal:
         self._integrity = np.zeros(len(Integrity), np.int64)
         self._corrections = np.zeros(len(Corrections), np.int64)
         self._latest = "waiting for the first fix"
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         with suppress(OSError):

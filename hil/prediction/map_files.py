@@ -1,18 +1,15 @@
 """A map's summary, table of sites and page."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterator
 
 import msgspec
 
 from fusion.earth.time import describe
 from fusion.prediction.world import SITE_DTYPE
 from hil.analysis import page
-from hil.outputs.staged_file import staged_texts
 from hil.prediction.map_charts import availability_chart, level_chart, satellites_chart
-from hil.prediction.world_map import MapPlan, Spread, Summary, WorldMap
+from hil.prediction.world_map import Spread, Summary, WorldMap
 
 SUMMARY, SITES, PAGE = "summary.json", "sites.csv", "map.html"
 CREDIT = "Coastlines: Natural Earth, public domain."
@@ -27,17 +24,10 @@ _ASSUMPTIONS = {
 }
 
 
-@contextmanager
-def staged(folder: Path, plan: MapPlan) -> Iterator[Callable[[WorldMap], None]]:
-    """Give a function that takes the map. A folder that cannot be written fails before the work."""
-    inputs = [str(plan.prediction.file.path), *plan.almanacs]
-    with staged_texts(folder, (SUMMARY, SITES, PAGE), inputs) as (summary, sites, html):
-
-        def write(world: WorldMap) -> None:
-            summary.text = msgspec.json.format(msgspec.json.encode(world.summary)).decode() + "\n"
-            sites.text, html.text = "".join(_site_lines(world)), _document(world)
-
-        yield write
+def texts(world: WorldMap) -> tuple[str, str, str]:
+    """Give what ``SUMMARY``, ``SITES`` and ``PAGE`` hold."""
+    summary = msgspec.json.format(msgspec.json.encode(world.summary)).decode() + "\n"
+    return summary, "".join(_site_lines(world)), _document(world)
 
 
 def headline(summary: Summary) -> str:

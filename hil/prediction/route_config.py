@@ -1,15 +1,14 @@
 """``[route]`` in a prediction's config."""
 
 from datetime import datetime
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from fusion.prediction.range_errors import Assumptions
 from fusion.prediction.route import VehicleKind
 from fusion.settings import Section
-
-Text: TypeAlias = Annotated[str, Meta(pattern=r"\A[^\x00]+\Z")]
+from hil.config.toml_file import Text
 
 SPEED_MPS = 0.1, 1000.0
 BANK_DEG = 1.0, 80.0

@@ -25,9 +25,8 @@ def write_route(result: RouteResult, summary: Summary, folder: Path) -> list[Pat
     }
     if result.starts is not None:
         texts["starts.csv"] = as_csv(start_columns(result.starts))
-    with staged_texts(folder, texts, result.inputs) as files:
-        for file, text in zip(files, texts.values(), strict=True):
-            file.text = text
+    with staged_texts(folder, texts, result.inputs) as write:
+        write(*texts.values())
     return [folder / name for name in texts]
 
 

@@ -5,9 +5,10 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import msgspec
 
@@ -33,7 +34,7 @@ _RESTART_NS = 2 * NS_PER_S
 _PATIENCE_S = 5.0
 
 
-class Recorder:
+class Recorder(AbstractContextManager["Recorder"]):
     """Records to ``output.log_dir``. Use it in a ``with``, and call ``tend`` often.
 
     It reads no steady clock after ``start_ns``: an output is dated by the input that caused it.
@@ -59,9 +60,6 @@ class Recorder:
         self._spool = Spool(self._head, start_ns)
         self._spool.drain(_PATIENCE_S)
         self._now_ns = self._due_ns = self._told_ns = self._started_ns = start_ns
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self._send()

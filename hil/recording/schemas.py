@@ -1,10 +1,10 @@
 """JSON schemas of the recorded topics, from which viewers learn what can be plotted."""
 
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
-from hil.outputs.columns import DECIMALS, WORD
+from hil.subscriber import Event, Integrity, Nav, Satellite, Service
 
 _NUMBER, _TEXT = {"type": ["number", "null"]}, {"type": ["string", "null"]}
 
@@ -14,32 +14,21 @@ def _object(numbers: str = "", texts: str = "", **others: Any) -> dict[str, Any]
     return {"type": "object", "properties": fields | others}
 
 
+def _of(kind: type[msgspec.Struct], **nested: Any) -> dict[str, Any]:
+    """Describe a message as the subscriber declares it."""
+    fields = {each.name: {each.type, *get_args(each.type)} for each in msgspec.structs.fields(kind)}
+    plain = {name: _NUMBER if types & {int, float} else _TEXT for name, types in fields.items()}
+    return {"type": "object", "properties": plain | nested}
+
+
 def schemas() -> dict[str, bytes]:
     """Give each topic's schema. All allow further fields."""
-    stamp = "schema seq gps_week gps_tow_s"
-    satellite = _object(
-        "elevation_deg azimuth_deg cn0_dbhz sigma_m residual_m range_test_ratio rate_test_ratio",
-        "name use",
-    )
-    service = _object(
-        "lat_deg lon_deg height_m hpl_m vpl_m predicted_hpl_m predicted_vpl_m hal_m val_m "
-        "satellites age_s",
-        "method state waiting",
-        details=_object(),
-    )
+    satellites = {"type": "array", "items": _of(Satellite)}
+    service = _of(Service, details=_object()) | {"type": ["object", "null"]}
     by_topic = {
-        "nav": _object(
-            " ".join([stamp, *(name for name, kind in DECIMALS.items() if kind != WORD)]),
-            " ".join(name for name, kind in DECIMALS.items() if kind == WORD),
-        ),
-        "integrity": _object(
-            f"{stamp} lat_deg lon_deg height_m hpl_m vpl_m emt_m sigma_accuracy_m test_ratio "
-            "fault_modes inertial_test_ratio inertial_modes",
-            "integrity reason excluded",
-            satellites={"type": "array", "items": satellite},
-            service=service | {"type": ["object", "null"]},
-        ),
-        "event": _object(stamp, "kind severity message", details=_object()),
+        "nav": _of(Nav),
+        "integrity": _of(Integrity, satellites=satellites, service=service),
+        "event": _of(Event, details=_object()),
         "status": _object(
             "schema seq rows",
             ports=_object(),

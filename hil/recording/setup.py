@@ -12,12 +12,11 @@ import tomli_w
 from drivers.detect import ROLE_OF
 from fusion.errors import InputError
 from fusion.sensors import SENSORS
-from hil.config import Rig
+from hil.config import CORRECTIONS, Rig, Source
 from hil.config.advice import as_written
 from hil.config.keys import RigConfig
 from hil.config.rig import FILE_KEYS, rig_from
-from hil.config.sources import CORRECTIONS, Source
-from hil.config.toml_file import ConfigFile, all_keys
+from hil.config.toml_file import ConfigFile, all_keys, without_unset
 from hil.recording.layout import CONFIG, FILES, PORTS, WARM_START
 
 
@@ -32,7 +31,7 @@ def attachments(rig: Rig, warm_start: bytes | None) -> list[tuple[str, str, byte
     """Give the name, media type and content of all that a replay needs beside the raw bytes."""
     ports = [_Port(each.name, each.sensors, each.address, each.baud) for each in rig.sources]
     settings = msgspec.structs.replace(rig.settings, advice=as_written(rig.settings.advice))
-    config = tomli_w.dumps(_without_unset(msgspec.to_builtins(settings)))
+    config = tomli_w.dumps(without_unset(msgspec.to_builtins(settings)))
     held = [
         (CONFIG, "application/toml", config.encode(errors="replace")),
         (PORTS, "application/json", msgspec.json.encode(ports)),
@@ -109,14 +108,6 @@ def _unpack(path: Path, held: dict[str, bytes], key: str, number: int, folder: P
     except OSError as error:
         raise InputError(f"{copy}: cannot be written: {error.strerror}; set TMPDIR") from error
     return str(copy)
-
-
-def _without_unset(table: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: _without_unset(value) if isinstance(value, dict) else value
-        for key, value in table.items()
-        if value is not None
-    }
 
 
 def _drop_unknown(table: dict[str, Any], prefix: str, known: set[str]) -> list[str]:

@@ -6,6 +6,7 @@ from fusion.augmentation.base import SAME_EPOCH_NS
 from fusion.augmentation.gbas.ground import GroundStation
 from fusion.earth.time import to_ns
 from fusion.measurements import BaseEpoch, GbasBlock, GnssEpoch, Measurement
+from hil.inputs.instants import gathered
 
 GBAS_DELAY_NS = to_ns(0.2)
 """From the stations' epoch to the aircraft's reception of its corrections."""
@@ -23,17 +24,9 @@ def broadcast(
     ground: GroundStation, streams: Sequence[Iterable[Measurement]]
 ) -> Iterator[tuple[int, GbasBlock]]:
     """Run a ground station on its receivers' streams; give each block with its time of arrival."""
-    receivers = [_epochs(ground, index, stream) for index, stream in enumerate(streams)]
-    waiting = [next(receiver, None) for receiver in receivers]
-    while times_ns := [epoch.t_receiver_ns for epoch in waiting if epoch]:
-        due = [
-            e if e and e.t_receiver_ns <= min(times_ns) + SAME_EPOCH_NS else None for e in waiting
-        ]
-        for data in ground.process(due):
-            yield min(times_ns) + GBAS_DELAY_NS, GbasBlock(data)
-        for index, epoch in enumerate(due):
-            if epoch:
-                waiting[index] = next(receivers[index], None)
+    for due in gathered([_epochs(ground, index, stream) for index, stream in enumerate(streams)]):
+        t_ns = min(epoch.t_receiver_ns for epoch in due if epoch)
+        yield from ((t_ns + GBAS_DELAY_NS, GbasBlock(data)) for data in ground.process(due))
 
 
 def _epochs(

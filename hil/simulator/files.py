@@ -2,9 +2,8 @@
 
 import heapq
 import json
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from operator import itemgetter
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from fusion.measurements import BaroSamples, GnssEpoch, ImuSamples, Weather
 from fusion.numerics.arrays import Floats, Ints, Records
 from fusion.settings import AirframeSettings
 from hil.outputs.columns import COLUMNS, DECIMALS, published_values
+from hil.outputs.staged_file import staged_path, writing_into
 from hil.simulator import stamping, station_files, weather_file
 from hil.simulator.faults import Burst, damage
 from hil.simulator.flight import Flight
@@ -28,7 +28,6 @@ SOURCES = {"gnss": "gnss.ubx", "imu": "imu.csv", "baro": "baro.csv"}
 VECTORNAV = "vectornav.bin"
 NOVATEL = "gnss.gps"
 TRUTH, RIG = "truth.csv", "replay.toml"
-HEADERS = {port: (*stamping.NAMES["gps"], *names) for port, names in OWN_COLUMNS.items()}
 
 _IMU_LINE = b"%.7f,%.7f,%.7f,%.10f,%.10f,%.10f\n"
 _BARO_LINE = b"%.3f\n"
@@ -185,12 +184,11 @@ def write(
         paths["gnss"] = folder / NOVATEL
     if scenario.baro.synthetic_weather:
         paths["weather"] = folder / weather_file.NAME
-    partial = {key: Path(f"{path}.{os.getpid()}.partial") for key, path in paths.items()}
-    try:
+    with writing_into(folder), ExitStack() as staged:
         for path in paths.values():
             if path.exists() and any(map(path.samefile, read)):
                 raise InputError(f"{path}: is an input of this flight; give --out another folder")
-        folder.mkdir(parents=True, exist_ok=True)
+        partial = {key: staged.enter_context(staged_path(path)) for key, path in paths.items()}
         with ExitStack() as stack:
             files = {key: stack.enter_context(path.open("wb")) for key, path in partial.items()}
             for t_ns, port, data in bursts(flight):
@@ -201,11 +199,3 @@ def write(
                 files[name].writelines(blocks)
         if flight.weather and "weather" in paths:
             weather_file.write_weather(flight.weather, partial["weather"])
-        for key, path in paths.items():
-            partial[key].replace(path)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}; check --out") from error
-    finally:
-        for path in partial.values():
-            with suppress(OSError):
-                path.unlink()

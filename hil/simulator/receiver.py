@@ -18,8 +18,7 @@ from hil.simulator import noise
 from hil.simulator.anomalies import Anomalies, delay_and_rate
 from hil.simulator.propagation import Antenna, Atmosphere, Sight, sight
 from hil.simulator.scenario import Receiver, Scenario
-from hil.simulator.sky import Satellite, Sky
-from hil.simulator.trajectory import Trajectory
+from hil.simulator.sky import Satellite
 from hil.simulator.world import World
 
 _HORIZON_RAD = math.radians(2.0)
@@ -59,12 +58,6 @@ class Observations:
         times, bounds = self.t_receiver_ns.tolist(), self.bounds.tolist()
         for t_ns, first, last in zip(times, bounds, bounds[1:], strict=False):
             yield GnssEpoch(t_ns, self.rows[first:last].copy())
-
-
-def observe(scenario: Scenario, trajectory: Trajectory, sky: Sky) -> Observations:
-    """Give the aircraft's observations."""
-    world = World(scenario, trajectory, sky)
-    return _observe(world, Anomalies(world), None)
 
 
 def observe_all(world: World, anomalies: Anomalies) -> list[Observations]:

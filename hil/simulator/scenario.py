@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
-from msgspec import Meta, convert, field
+from msgspec import Meta, field
 from msgspec.structs import fields, replace
 
 from fusion.augmentation.gbas.ground_settings import GroundSettings
@@ -23,7 +23,7 @@ from fusion.settings import (
     Section,
 )
 from hil.config.airframe import obscuration_rows
-from hil.config.toml_file import ConfigFile, suggestion
+from hil.config.toml_file import ConfigFile, Text, suggestion
 from hil.simulator.faults import Fault, kinds, read_faults
 from hil.simulator.legs import Height, Leg
 from hil.simulator.pilot import STALL_DEG, AeroplanePilot, MultirotorPilot, Pilot, Plan, Unflyable
@@ -32,7 +32,6 @@ from hil.simulator.stations import MOST_STATIONS, ReferenceStation, worst_accura
 Size: TypeAlias = Annotated[float, Meta(ge=0, le=100)]
 Bearing: TypeAlias = Annotated[float, Meta(ge=-360, le=360)]
 Elevation: TypeAlias = Annotated[float, Meta(ge=-90, le=90)]
-Text: TypeAlias = Annotated[str, Meta(pattern=r"\A[^\x00]+\Z")]
 ConstellationName: TypeAlias = Literal["gps24", "gps27", "galileo24", "galileo27"]
 Stamps: TypeAlias = Literal["gps", "pps", "counter", "none"]
 Delay: TypeAlias = Annotated[float, Meta(ge=0, le=5)]
@@ -222,8 +221,7 @@ def load_scenario(path: str | Path, overrides: Iterable[str] = ()) -> Scenario:
     if stations and isinstance(ground := file.tables.get("ground"), dict):
         if isinstance(ground.setdefault("station", {}), dict):
             ground["station"].setdefault("accuracy", worst_accuracy(stations))
-    if isinstance(baro := file.tables.get("baro"), dict) and isinstance(baro.get("weather"), str):
-        baro["weather"] = [baro["weather"]]
+    file.allow_one("baro.weather")
     scenario = replace(file.convert(Scenario), legs=_read_legs(file, leg_tables), faults=faults)
     scenario = replace(scenario, stations=stations)
     _check_corrections(file, scenario)
@@ -319,17 +317,7 @@ def _read_legs(file: ConfigFile, tables: Any) -> tuple[Leg, ...]:
         if kind not in _LEGS:
             remedy = f"give one of {', '.join(_LEGS)}{suggestion(kind, _LEGS)}"
             raise file.error(f"leg {number}", f'cannot be of kind "{kind}"; {remedy}')
-        takes = {key.name: key for key in fields(_LEGS[kind])}
-        place = f"leg {number} ({kind}):"
-        for name, value in table.items():
-            if name not in takes:
-                remedy = f"it takes {', '.join(takes)}{suggestion(name, takes)}"
-                raise file.error(place, f"{name} is not known; {remedy}")
-            file.check_value(f"{place} {name}", value, takes[name].type)
-        for name, key in takes.items():
-            if key.required and name not in table:
-                raise file.error(place, f"{name} is missing")
-        legs.append(convert(table, _LEGS[kind]))
+        legs.append(file.convert_entry(f"leg {number} ({kind}):", table, _LEGS[kind]))
     return tuple(legs)
 
 

@@ -7,13 +7,14 @@ import os
 import random
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from fusion.earth.time import NS_PER_S
 from fusion.errors import InputError
+from hil.outputs.staged_file import staged_path, writing_into
 from hil.simulator import files, station_files
 from hil.simulator.faults.kinds import Unplugged
 from hil.simulator.flight import Flight
@@ -68,7 +69,7 @@ def arrivals(flight: Flight) -> Iterator[Arrival]:
     yield from sorted(on_the_way)
 
 
-class Bench:
+class Bench(AbstractContextManager["Bench"]):
     """A flight's ports, with the rig config that names them and its truth. Use it in a ``with``."""
 
     def __init__(
@@ -79,35 +80,26 @@ class Bench:
         self.ports: dict[str, VirtualPort] = {}
         self._unplugged = _unplugged(flight)
         self._out: set[str] = set()
-        try:
-            with ExitStack() as stack:
-                folder.mkdir(parents=True, exist_ok=True)
-                stack.callback(os.close, _lock(folder))
-                self._refuse_to_overwrite(flight, inputs)
-                for name in (*LATENCY_S, *station_files.sources(flight)):
-                    self.ports[name] = open_virtual_port(folder.absolute() / name, tcp)
-                    stack.callback(self.ports[name].unplug)
-                stations = {name: port.address for name, port in self.ports.items()}
-                gnss, imu, baro = map(stations.pop, LATENCY_S)
-                with ExitStack() as staged:
-                    with staged.enter_context(_whole(self.truth_path)).open("wb") as truth:
-                        truth.writelines(files.truth_csv(flight.truth))
-                    if flight.weather and flight.scenario.baro.synthetic_weather:
-                        weather = staged.enter_context(_whole(folder / WEATHER))
-                        write_weather(flight.weather, weather)
-                    rig = files.rig_toml(flight, gnss, imu, baro, BAUD, stations)
-                    staged.enter_context(_whole(self.rig_path)).write_bytes(rig.encode())
-                    if self.ground_path:
-                        ground = station_files.ground_toml(flight, stations, BAUD)
-                        staged.enter_context(_whole(self.ground_path)).write_bytes(ground.encode())
-                self._stack = stack.pop_all()
-        except OSError as error:
-            raise InputError(
-                f"{folder}: cannot be written: {error.strerror}; check --out"
-            ) from error
-
-    def __enter__(self) -> Self:
-        return self
+        with writing_into(folder), ExitStack() as stack:
+            stack.callback(os.close, _lock(folder))
+            self._refuse_to_overwrite(flight, inputs)
+            for name in (*LATENCY_S, *station_files.sources(flight)):
+                self.ports[name] = open_virtual_port(folder.absolute() / name, tcp)
+                stack.callback(self.ports[name].unplug)
+            stations = {name: port.address for name, port in self.ports.items()}
+            gnss, imu, baro = map(stations.pop, LATENCY_S)
+            with ExitStack() as staged:
+                with staged.enter_context(staged_path(self.truth_path)).open("wb") as truth:
+                    truth.writelines(files.truth_csv(flight.truth))
+                if flight.weather and flight.scenario.baro.synthetic_weather:
+                    weather = staged.enter_context(staged_path(folder / WEATHER))
+                    write_weather(flight.weather, weather)
+                rig = files.rig_toml(flight, gnss, imu, baro, BAUD, stations)
+                staged.enter_context(staged_path(self.rig_path)).write_bytes(rig.encode())
+                if self.ground_path:
+                    ground = station_files.ground_toml(flight, stations, BAUD)
+                    staged.enter_context(staged_path(self.ground_path)).write_bytes(ground.encode())
+            self._stack = stack.pop_all()
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
@@ -162,17 +154,6 @@ def serve(
 
 def _unplugged(flight: Flight) -> list[Unplugged]:
     return [fault for fault in flight.scenario.faults if isinstance(fault, Unplugged)]
-
-
-@contextmanager
-def _whole(path: Path) -> Iterator[Path]:
-    """Give a place to write at, which becomes ``path`` if the block ends without an error."""
-    partial = Path(f"{path}.{os.getpid()}.partial")
-    try:
-        yield partial
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _lock(folder: Path) -> int:

@@ -68,28 +68,26 @@ def follow(scenario: Scenario, source: TrajectoryTable) -> tuple[Scenario, Traje
 
 def _checked_times(path: str, table: Table) -> tuple[Floats, bool]:
     """Give seconds from the first row, and whether the table states its week."""
-
-    def refuse(wrong: Bools, problem: str) -> None:
-        if wrong.any():
-            raise InputError(f"{path}, line {table.lines[wrong.argmax()]}: {problem}")
-
-    if damaged := +table.errors:
-        causes = ", ".join(f"{cause}: {count}" for cause, count in damaged.items())
-        skipped = table.lines[:-1][np.diff(table.lines) > 1] + 1
-        place = f"line {skipped[0]}" if len(skipped) else "the first and last rows"
-        raise InputError(f"{path}: has rows that cannot be read ({causes}); check {place}")
+    if damage := table.damage():
+        raise InputError(damage)
     for name, (low, high) in _LIMITS.items():
-        refuse((table[name] < low) | (table[name] > high), f"{name} must be from {low} to {high}")
+        table.refuse(
+            (table[name] < low) | (table[name] > high), f"{name} must be from {low} to {high}"
+        )
     t_s = table[_TIME]
-    dated = _WEEK in table and bool(np.isfinite(table[_WEEK]).any())
+    dated = bool(np.isfinite(table.get(_WEEK)).any())
     if dated:
         week = table[_WEEK]
-        refuse(~((week >= 1) & (week <= _LAST_WEEK) & (week % 1 == 0)), f"{_WEEK} is no GPS week")
-        refuse((t_s < 0) | (t_s > 2 * WEEK_S), f"{_TIME} is no time of week")
+        table.refuse(
+            ~((week >= 1) & (week <= _LAST_WEEK) & (week % 1 == 0)), f"{_WEEK} is no GPS week"
+        )
+        table.refuse((t_s < 0) | (t_s > 2 * WEEK_S), f"{_TIME} is no time of week")
         t_s = t_s + WEEK_S * (week - week[0])
     else:
         t_s = np.unwrap(t_s, period=WEEK_S)
-    refuse(np.diff(t_s, prepend=-np.inf) <= 0, f"{_TIME} does not rise; sort the rows by time")
+    table.refuse(
+        np.diff(t_s, prepend=-np.inf) <= 0, f"{_TIME} does not rise; sort the rows by time"
+    )
     if len(table) < _LEAST_ROWS or not 1 <= t_s[-1] - t_s[0] <= LONGEST_FLIGHT_S:
         raise InputError(f"{path}: needs {_LEAST_ROWS} rows or more, over 1 second to 6 hours")
     return t_s - t_s[0], dated

@@ -1,12 +1,12 @@
 """Tells the three kinds of product apart, and counts their damaged lines."""
 
 import re
-from collections import Counter
 from typing import Protocol
 
+from drivers.driver import LineDriver
 from drivers.files.products.antex import AntexReader
 from drivers.files.products.samples import ClockReader, Sp3Reader
-from drivers.text import LineSplitter, decode
+from drivers.text import decode
 from fusion.errors import InputError
 from fusion.measurements import Measurement, Products
 
@@ -18,21 +18,16 @@ class _Reader(Protocol):
     def products(self) -> Products: ...
 
 
-class ProductsDriver:
+class ProductsDriver(LineDriver):
     """Gives one ``Products`` at the end of the file."""
 
     def __init__(self, name: str) -> None:
-        self.counters: Counter[str] = Counter()
-        self.errors: Counter[str] = Counter()
-        self._name, self._lines, self._number = name, LineSplitter(self.errors), 0
+        super().__init__(name)
+        self._number = 0
         self._reader: _Reader | None = None
 
-    def feed(self, data: bytes) -> list[Measurement]:
-        self._read(self._lines.feed(data))
-        return []
-
     def finish(self) -> list[Measurement]:
-        self._read(self._lines.finish())
+        super().finish()
         if self._reader is None:
             raise InputError(f"{self._name}: is empty")
         found = self._reader.products()
@@ -43,7 +38,7 @@ class ProductsDriver:
             raise InputError(f"{self._name}: holds no measured orbit, clock or antenna")
         return [found]
 
-    def _read(self, lines: bytes) -> None:
+    def _read(self, lines: bytes) -> list[Measurement]:
         for line in decode(lines).split("\n")[:-1]:
             self._number += 1
             if not line.strip():
@@ -55,6 +50,7 @@ class ProductsDriver:
                 raise InputError(f"{self._name}, line {self._number}: {error}") from None
             except (ValueError, IndexError, OverflowError):
                 self.errors["damaged line"] += 1
+        return []
 
     def _reader_for(self, line: str) -> _Reader:
         if re.match(r"#[a-d][PV]", line):

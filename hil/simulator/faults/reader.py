@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Any, get_args
 
-import msgspec
-
 from fusion.errors import InputError
 from hil.config.toml_file import ConfigFile, suggestion
 from hil.simulator.faults.kinds import Fault
@@ -34,19 +32,4 @@ def _fault(config: ConfigFile, table: dict[str, Any], number: int) -> Fault:
         problem = "has no kind" if kind is None else f'has the unknown kind "{kind}"'
         hint = suggestion(str(kind or ""), KINDS)
         raise config.error(f"fault {number}", f"{problem}{hint}; the kinds are {', '.join(KINDS)}")
-    place = f"fault {number} ({kind}):"
-    fields = {field.name: field for field in msgspec.structs.fields(KINDS[kind])}
-    for key, value in table.items():
-        if key in fields:
-            config.check_value(f"{place} {key}", value, fields[key].type)
-        elif key != "kind":
-            remedy = f"it takes {', '.join(fields)}{suggestion(key, fields)}"
-            raise config.error(place, f"{key} is not known; {remedy}")
-    for key, field in fields.items():
-        if field.required and key not in table:
-            raise config.error(place, f"{key} is missing")
-    try:
-        fault: Fault = msgspec.convert(table, KINDS[kind])
-    except msgspec.ValidationError as error:
-        raise config.error(place, str(error)) from None
-    return fault
+    return config.convert_entry(f"fault {number} ({kind}):", table, KINDS[kind])

@@ -10,9 +10,7 @@ from fusion.earth.time import NS_PER_S, nearest_in_week
 from fusion.errors import InputError
 from fusion.measurements import Clock, GnssEpoch, Measurement
 from fusion.solution import Event, Severity
-from hil.config import Rig
-from hil.config.keys import time_offsets_ns
-from hil.config.sources import Source
+from hil.config import Rig, Source, time_offsets_ns
 from hil.inputs.channel import Channel, open_channels
 from hil.simulator.faults import kinds
 from hil.simulator.faults.cable import Burst, damage

@@ -17,7 +17,7 @@ from hil.config.toml_file import all_keys
 from hil.gbas.ground_config import GroundConfig, load_ground
 from hil.gbas.ground_outputs import RecordPublisher
 from hil.gbas.ground_run import GroundRun
-from hil.gbas.instants import Gatherer, from_files
+from hil.inputs.instants import Gatherer, from_files
 from hil.simulator.files import write
 from hil.simulator.virtual_ports import open_virtual_port
 from tests import ground

@@ -160,8 +160,9 @@ def test_every_connection_is_configured_and_a_missing_sensor_is_told(tmp_path):
         address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
         rig = shared_rig(tmp_path, address, VECTORNAV, "imu.configure=true")
         node = Node(rig, [out := Collector()])
-        link, device = Link(rig, rig.sources[1], node, selector), None
-        link.start()
+        source, device = rig.sources[1], None
+        link = Link(rig, source, node.channels[source.name], out.write)
+        link.start(selector)
         deadline_s = time.monotonic() + 20
         while kinds(out).count("configured") < 2:
             assert time.monotonic() < deadline_s

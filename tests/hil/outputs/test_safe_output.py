@@ -117,11 +117,12 @@ def test_a_route_keeps_every_file_that_its_config_names(cli):
 def test_files_that_belong_together_are_replaced_together(tmp_path, monkeypatch, failing):
     for name in "ab":
         (tmp_path / name).write_text("old")
-    with pytest.raises(InputError, match="No space"), staged_texts(tmp_path, "ab", []) as pair:
-        pair[0].text = pair[1].text = "new"
+    with pytest.raises(InputError, match="No space"), staged_texts(tmp_path, "ab", []) as write:
+        write("new", "new")
+        calls = iter(range(2))
 
         def fsync(descriptor):
-            if descriptor == pair[failing]._file.fileno():
+            if next(calls) == failing:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
         monkeypatch.setattr(os, "fsync", fsync)

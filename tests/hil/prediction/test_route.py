@@ -9,7 +9,7 @@ import pytest
 from fusion.earth.geoid import undulation_m
 from fusion.errors import InputError
 from fusion.prediction.levels import FIGURES
-from hil.cli.predict_route import route as command
+from hil.cli.predict import route as command
 from hil.prediction.config import load_prediction
 from hil.prediction.route_report import write_route
 from hil.prediction.route_run import predict_route, scan_starts

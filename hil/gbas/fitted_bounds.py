@@ -1,25 +1,12 @@
-"""What the studies share in their output: a table, and the bounds fitted to a threat."""
+"""The bounds that a study fits to a threat."""
 
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 import msgspec
 
 from fusion.augmentation.gbas.bias_bounds import SURVEY_ELEVATIONS_DEG, fit_curve, fit_table
 from fusion.augmentation.gbas.ground_settings import Bias, BiasCurve
 from fusion.numerics.arrays import Floats
-from hil.outputs.staged_file import TextFile
-from hil.plain_text import csv_text
-
-
-def write_csv(
-    path: Path,
-    inputs: Iterable[Path | None],
-    headings: Sequence[str],
-    rows: Iterable[Sequence[str]],
-) -> None:
-    with TextFile(path, [str(each) for each in inputs if each], live=False) as file:
-        file.text = csv_text([headings, *rows])
 
 
 class Fitted:

@@ -19,7 +19,10 @@ def _earliest(heads: Sequence[GnssEpoch | None]) -> Instant:
 
 
 def from_files(streams: Sequence[Iterable[GnssEpoch]]) -> Iterator[Instant]:
-    ordered = [_rising(iter(stream)) for stream in streams]
+    return gathered([_rising(iter(stream)) for stream in streams])
+
+
+def gathered(ordered: Sequence[Iterator[GnssEpoch]]) -> Iterator[Instant]:
     heads = [next(stream, None) for stream in ordered]
     while any(heads):
         yield (instant := _earliest(heads))
