@@ -63,7 +63,7 @@ class Nav(Message, frozen=True):
     corrections: str | None = None
 
 
-class Satellite(msgspec.Struct, frozen=True):
+class Satellite(msgspec.Struct, frozen=True, gc=False):
     """One satellite of an epoch."""
 
     name: str

@@ -1,11 +1,13 @@
 """Unix compress (.Z) and Hatanaka compression, expanded as a stream by the ``hatanaka`` extra."""
 
+import fcntl
 import os
 import select
 import subprocess
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from importlib.util import find_spec
 from itertools import chain
 from pathlib import Path
@@ -17,7 +19,7 @@ FREE_BYTES = 16 << 20
 MAX_RATIO = 200
 """A file may unpack to ``FREE_BYTES`` plus this many times its size. Logs reach about 10."""
 
-_HEAD_BYTES = 200
+_HEAD_BYTES, _PIPE_BYTES = 200, 1 << 20
 _COMPRESS_MAGIC = b"\x1f\x9d"
 _UNCOMPRESS = "import ncompress, sys; ncompress.decompress(sys.stdin.buffer, sys.stdout.buffer)"
 
@@ -75,7 +77,7 @@ def _whole_lines(chunks: Iterator[bytes], errors: Counter[str]) -> Iterator[byte
 def _piped(
     command: list[str], chunks: Iterator[bytes], read_bytes: int, errors: Counter[str], cause: str
 ) -> Iterator[bytes]:
-    """Pass bytes through a program, taking input only as fast as its output is used."""
+    """Pass bytes through a program, which works ahead by as much as its pipes hold."""
     pipe = subprocess.PIPE
     with subprocess.Popen(
         command, bufsize=0, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL
@@ -83,12 +85,15 @@ def _piped(
         inlet, outlet = process.stdin, process.stdout
         assert inlet is not None and outlet is not None
         os.set_blocking(inlet.fileno(), False)
+        with suppress(AttributeError, OSError):  # Linux alone can widen a pipe.
+            fcntl.fcntl(outlet, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+            fcntl.fcntl(inlet, fcntl.F_SETPIPE_SZ, _PIPE_BYTES // 4)
         pending, chunks = b"", filter(None, chunks)
         try:
             while True:
                 if not inlet.closed and not (pending := pending or next(chunks, b"")):
                     inlet.close()
-                if not select.select([outlet], [] if inlet.closed else [inlet], [])[0]:
+                if select.select([outlet], [] if inlet.closed else [inlet], [])[1]:
                     try:
                         pending = pending[inlet.write(pending) or 0 :]
                     except BrokenPipeError:

@@ -1,5 +1,6 @@
 """RINEX navigation files."""
 
+import functools
 import math
 import re
 from typing import Any
@@ -68,6 +69,7 @@ _MAY_BE_BLANK = ("sources", "sent_s", "fit_h", "l2_delay_s", "ft", "flags")
 _UNKNOWN = 9e8  # Writers give 0.9999e9 for what they do not know.
 _LN_FLAG, _ALMANAC_FLAGS, _ALMANAC_UNHEALTHY = 0b100, 0b011, 0b010
 _INDENT, _WIDTH = 4, 19
+_CELLS = [slice(_INDENT + k * _WIDTH, _INDENT + (k + 1) * _WIDTH) for k in range(4)]
 _NUMBER = re.compile(r" *[-+]?[0-9]*\.[0-9]+[DdEe][-+][0-9]{2,3}")
 _SYSTEMS = (System.GPS, System.GALILEO, System.QZSS, System.GLONASS, System.BEIDOU)
 _INAV_SOURCES = 1 << 0 | 1 << 2 | 1 << 9  # E1-B, E5b-I, and the clock for E1 with E5b.
@@ -130,7 +132,9 @@ class RinexNavDriver(LineDriver):
                 self._leap_s = read_leap_seconds(line)
                 self._emit(LeapSeconds(self._leap_s))
             elif label == "IONOSPHERIC CORR" and line[:4] in ("GPSA", "GPSB"):
-                self._ionosphere[line[:4]] = [_number(line, 5 + 12 * k, 12) for k in range(4)]
+                self._ionosphere[line[:4]] = [
+                    _number(line[k : k + 12], 12) for k in (5, 17, 29, 41)
+                ]
                 if len(self._ionosphere) == 2:
                     self._emit_klobuchar(self._ionosphere.pop("GPSA"), self._ionosphere.pop("GPSB"))
         except ValueError:
@@ -156,9 +160,9 @@ class RinexNavDriver(LineDriver):
         if kind == "EPH" and system in _SYSTEMS and message in NavMessage.__members__:
             self._read_orbit(lines)
         elif (kind, system, message) == ("ION", System.GPS, "LNAV"):
-            first, second, third = lines
-            values = [_field(first, k) for k in (1, 2, 3)] + [_field(second, k) for k in range(4)]
-            self._emit_klobuchar(values[:4], [*values[4:], _field(third, 0)])
+            first, second, third = ([line[cell] for cell in _CELLS] for line in lines)
+            values = [_number(text) for text in (*first[1:], *second, third[0])]
+            self._emit_klobuchar(values[:4], values[4:])
         else:
             self.counters[f"unused {system.name} {message} {kind} records"] += 1
 
@@ -193,8 +197,8 @@ class RinexNavDriver(LineDriver):
         return out
 
 
-def _number(line: str, start: int, width: int) -> float:
-    text = line[start : start + width]
+@functools.lru_cache(maxsize=1024)  # Most recur: zeros, and an orbit in two of Galileo's messages.
+def _number(text: str, width: int = _WIDTH) -> float:
     if len(text) != width or not _NUMBER.fullmatch(text):
         raise ValueError(f"{text!r} is not a number")
     value = float(text.replace("D", "e").replace("d", "e"))
@@ -203,17 +207,12 @@ def _number(line: str, start: int, width: int) -> float:
     return value
 
 
-def _field(line: str, index: int) -> float:
-    return _number(line, _INDENT + index * _WIDTH, _WIDTH)
-
-
 def _read_fields(lines: list[str], layout: tuple[tuple[str, ...], ...]) -> dict[str, Any]:
     fields = dict.fromkeys(_MAY_BE_BLANK, 0.0)
     for line, names in zip(lines, layout, strict=True):
-        for index, name in enumerate(names):
-            blank = not line[_INDENT + index * _WIDTH :][:_WIDTH].strip()
-            if name != "-" and not (blank and name in _MAY_BE_BLANK):
-                fields[name] = _field(line, index)
+        for cell, name in zip(_CELLS, names, strict=True):
+            if name != "-" and (name not in _MAY_BE_BLANK or line[cell].strip()):
+                fields[name] = _number(line[cell])
     return fields
 
 

@@ -77,7 +77,8 @@ class Node:
         """While true, the sinks get nothing."""
         self.first_error: Event | None = None
         self.place: Place | None = None
-        """Where the platform was before the latest epoch."""
+        """Where the platform was before the latest epoch, if the rig has weather files."""
+        self._has_weather = bool(rig.files["baro.weather"])
         self.weather: HeightField | None = None
         """It takes effect at the next epoch."""
         self._latest: Solutions | None = None
@@ -217,7 +218,7 @@ class Node:
                 self.publish(self.navigator.push(stated))
 
     def _before_epoch(self) -> None:
-        if self._latest is not None:
+        if self._latest is not None and self._has_weather:
             row = self._latest.rows[-1]
             lat_rad, lon_rad, _ = row["llh"].tolist()
             if math.isfinite(lat_rad + lon_rad):

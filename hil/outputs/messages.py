@@ -9,7 +9,7 @@ import numpy as np
 
 from fusion.gnss.signals import satellite_name
 from fusion.numerics.arrays import Records
-from fusion.solution import Event, IntegrityReport, ServiceReport, Solutions, Use
+from fusion.solution import SATELLITE_DTYPE, Event, IntegrityReport, ServiceReport, Solutions, Use
 from hil.outputs.columns import COLUMNS, ENUMS, published_values, week_and_tow, word
 from hil.sinks import Published
 from hil.subscriber import Satellite, Service
@@ -21,7 +21,7 @@ _WORDS = [
     for name, kind in ENUMS.items()
 ]
 _USES, _name = {int(use): use.name.lower() for use in Use}, functools.cache(satellite_name)
-_SERVICE = Service.__struct_fields__
+_SERVICE, _SATELLITE = Service.__struct_fields__, SATELLITE_DTYPE.names or ()
 _WEEK, _SATELLITES, _EXCLUDED = map(COLUMNS.index, ("gps_week", "satellites", "excluded"))
 
 
@@ -87,10 +87,9 @@ def _service(report: ServiceReport) -> Body:
 
 
 def _satellites(rows: Records) -> list[Satellite]:
-    return [
-        Satellite(_name(sat), _USES[use], degrees(elevation_rad), degrees(azimuth_rad), *rest)
-        for sat, use, elevation_rad, azimuth_rad, *rest in rows.tolist()
-    ]
+    sats, uses, elevations_rad, azimuths_rad, *rest = (rows[name].tolist() for name in _SATELLITE)
+    angles_deg: Any = map(degrees, elevations_rad), map(degrees, azimuths_rad)
+    return list(map(Satellite, map(_name, sats), map(_USES.get, uses), *angles_deg, *rest))
 
 
 def _event(event: Event) -> Body:
