@@ -1,7 +1,6 @@
 """Holds broadcast ephemerides and chooses each satellite's record for an instant."""
 
 import math
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +9,16 @@ from fusion.earth.time import DAY_S, NS_PER_S, to_ns
 from fusion.gnss.orbits import signal_healthy
 from fusion.gnss.signals import SATELLITE_COUNT, SYSTEM_STRIDE, System
 from fusion.measurements import EPHEMERIS_DTYPE, NavMessage
-from fusion.numerics.arrays import Bytes, Record, Records
+from fusion.numerics.arrays import Bytes, Ints, Record, Records
+from fusion.numerics.compiled import kernel
 from fusion.solution import Use
 
 _HOUR_S = 3600
 _LONGEST_FIT_S = 26 * _HOUR_S
+_EVER_NS = 2**63 - 1
+_NAMES = EPHEMERIS_DTYPE.names or ()
+_UNPADDED = np.dtype([(name, EPHEMERIS_DTYPE[name]) for name in _NAMES])
+_NO_RECORD = bytes(EPHEMERIS_DTYPE.itemsize)
 
 
 class _Span(NamedTuple):
@@ -58,6 +62,7 @@ _ORBITS: dict[int, _Orbit] = {
     System.BEIDOU: _Orbit((NavMessage.D1, NavMessage.D2), (2, 6, 7), (5200, 6650), 0.05, 0),
     System.GLONASS: _Orbit((NavMessage.FDMA,), (1, 2), (0, 0), 0, 0),
 }
+_BANDS = np.array([sum(1 << b for b in _ORBITS[s].bands) for s in range(len(_ORBITS))])
 # A little over the most that any of the messages has bits for.
 _LARGEST = {
     "af0_s": 0.063, "af1_sps": 1.5e-8, "af2_sps2": 3.6e-15,
@@ -95,8 +100,9 @@ class _Entry(NamedTuple):
     sent_is_guessed: bool
     content: bytes
 
-    def covers(self, t_ns: int) -> bool:
-        return self.start_ns <= t_ns < self.end_ns
+
+_SENT, _START, _END, _TOE, _MESSAGE, _HEALTHY = range(6)
+"""The columns of a timetable, whose rows are a satellite's entries from older to newer."""
 
 
 class EphemerisStore:
@@ -106,17 +112,20 @@ class EphemerisStore:
     ----------
     refused : int
         How many records described no possible orbit or clock of a supported system.
+    revision : int
+        Rises whenever the table of ``current`` may have changed.
     """
 
     def __init__(self) -> None:
-        self.refused = 0
+        self.refused = self.revision = 0
         self._entries: dict[int, dict[_Issue, _Entry]] = {}
+        self._timetables: dict[int, tuple[list[_Entry], Ints]] = {}
         self._table = np.zeros(SATELLITE_COUNT, EPHEMERIS_DTYPE)
         self._use = np.full(SATELLITE_COUNT, Use.NO_EPHEMERIS, np.uint8)
         self._asked_ns = 0
         # The times over which each satellite's choice stands, and over which they all do.
-        self._steady_ns: dict[int, tuple[float, float]] = {}
-        self._from_ns, self._until_ns = -math.inf, math.inf
+        self._steady_ns: dict[int, tuple[int, int]] = {}
+        self._from_ns, self._until_ns = -_EVER_NS, _EVER_NS
 
     def add(self, records: Records) -> None:
         """Take ``EPHEMERIS_DTYPE`` records. Of several copies, the first broadcast is kept.
@@ -124,15 +133,18 @@ class EphemerisStore:
         Another orbit for a toe that is held means another scenario of a simulator, and ends all
         that the satellite had before.
         """
-        changed = set()
-        for record in records:
-            if not _is_possible(record):
+        # Copied field by field, so that the padding between fields is zero.
+        clean, changed = np.zeros(len(records), EPHEMERIS_DTYPE), set()
+        clean[:] = records.astype(_UNPADDED)
+        contents = clean.view(f"V{clean.itemsize}").tolist()
+        for content, bands in zip(contents, _healthy_bands(clean).tolist(), strict=True):
+            if not _is_possible(record := _fields(content)):
                 self.refused += 1
                 continue
-            sat, entry = int(record["sat"]), _entry(record)
+            sat, entry = record["sat"], _entry(record, bands, content)
             held = self._entries.setdefault(sat, {})
-            twins = (old for issue, old in held.items() if issue.toe_ns == entry.issue.toe_ns)
-            if any(_is_of_another_sky(record, twin) for twin in twins):
+            twins = [issue for issue in held if issue.toe_ns == record["toe_ns"]]
+            if any(_is_of_another_sky(record, _fields(held[twin].content)) for twin in twins):
                 held.clear()
             copy = held.get(entry.issue)
             if copy is None or (entry.sent_is_guessed, entry) < (copy.sent_is_guessed, copy):
@@ -140,15 +152,13 @@ class EphemerisStore:
                 changed.add(sat)
         for sat in changed:
             self._trim(self._entries[sat])
-            self._steady_ns[sat] = (0, 0)
-            self._from_ns = self._until_ns = 0
+            self._unsettle(sat)
 
     def forget(self, sat: int) -> None:
         """Drop every record of a satellite."""
         if sat in self._entries:
             self._entries[sat] = {}
-            self._steady_ns[sat] = (0, 0)
-            self._from_ns = self._until_ns = 0
+            self._unsettle(sat)
 
     def current(self, t_ns: int) -> tuple[Records, Bytes]:
         """Choose every satellite's record for one instant.
@@ -185,33 +195,38 @@ class EphemerisStore:
                 if len(held) > _MOST_COUNT or held[issue].end_ns < self._asked_ns:
                     del held[issue]
 
+    def _unsettle(self, sat: int) -> None:
+        self._timetables.pop(sat, None)
+        self._steady_ns[sat] = self._from_ns, self._until_ns = 0, 0
+
     def _refresh(self, t_ns: int) -> None:
-        for sat, (from_ns, until_ns) in self._steady_ns.items():
-            if from_ns <= t_ns < until_ns:
-                continue
-            entries = self._entries[sat].values()
-            entry, self._use[sat] = _choose(entries, t_ns)
-            content = entry.content if entry else bytes(EPHEMERIS_DTYPE.itemsize)
-            self._table[sat] = np.frombuffer(content, EPHEMERIS_DTYPE)[0]
-            edges_ns = [t for each in entries for t in (each.sent_ns, each.start_ns, each.end_ns)]
-            self._steady_ns[sat] = (
-                max([t for t in edges_ns if t <= t_ns], default=-math.inf),
-                min([t for t in edges_ns if t > t_ns], default=math.inf),
-            )
-        self._from_ns = max(span[0] for span in self._steady_ns.values())
-        self._until_ns = min(span[1] for span in self._steady_ns.values())
+        contents = self._table.view(f"V{self._table.itemsize}")
+        for sat in [sat for sat, span in self._steady_ns.items() if not span[0] <= t_ns < span[1]]:
+            if sat not in self._timetables:
+                self._timetables[sat] = _timetable(sorted(self._entries[sat].values()))
+            entries, timetable = self._timetables[sat]
+            row, self._use[sat], self._steady_ns[sat] = _choose(timetable, t_ns)
+            contents[sat] = entries[row].content if row >= 0 else _NO_RECORD
+        starts_ns, ends_ns = zip(*self._steady_ns.values(), strict=True)
+        self._from_ns, self._until_ns = max(starts_ns), min(ends_ns)
+        self.revision += 1
+
+
+def _fields(content: bytes) -> Record:
+    """Give a record as a dictionary of Python's numbers, which are much quicker to read."""
+    return dict(zip(_NAMES, np.frombuffer(content, EPHEMERIS_DTYPE).item(), strict=True))
 
 
 def _is_possible(record: Record) -> bool:
-    system, number = divmod(int(record["sat"]), SYSTEM_STRIDE)
+    system, number = divmod(record["sat"], SYSTEM_STRIDE)
     orbit = _ORBITS.get(system)
-    toe_ns = int(record["toe_ns"])
+    toe_ns = record["toe_ns"]
     return (
         orbit is not None
         and number > 0
-        and int(record["message"]) in orbit.messages
-        and toe_ns > 0
-        and abs(toe_ns - int(record["toc_ns"])) <= DAY_S * NS_PER_S
+        and record["message"] in orbit.messages
+        and 0 < toe_ns < _EVER_NS - to_ns(_LONGEST_FIT_S)
+        and abs(toe_ns - record["toc_ns"]) <= DAY_S * NS_PER_S
         and orbit.sqrt_a[0] <= record["sqrt_a"] <= orbit.sqrt_a[1]
         and 0 <= record["eccentricity"] <= orbit.eccentricity
         and all(abs(record[name]) <= largest for name, largest in _LARGEST.items())
@@ -225,8 +240,7 @@ def _is_a_glonass_state(record: Record) -> bool:
     return all(least <= math.hypot(*record[name]) <= most for name, (least, most) in sizes)
 
 
-def _is_of_another_sky(record: Record, twin: _Entry) -> bool:
-    old = np.frombuffer(twin.content, EPHEMERIS_DTYPE)[0]
+def _is_of_another_sky(record: Record, old: Record) -> bool:
     if math.dist(record["pos_e_m"], old["pos_e_m"]) > _OTHER_PLACE_M:
         return True
     phase_rad = sum(record[name] - old[name] for name in ("m0_rad", "perigee_rad"))
@@ -237,12 +251,12 @@ def _is_of_another_sky(record: Record, twin: _Entry) -> bool:
     ) or any(abs(record[name] - old[name]) > most for name, most in _OTHER_SKY.items())
 
 
-def _entry(record: Record) -> _Entry:
-    system = int(record["sat"]) // SYSTEM_STRIDE
+def _entry(record: Record, healthy_bands: int, content: bytes) -> _Entry:
+    system = record["sat"] // SYSTEM_STRIDE
     orbit = _ORBITS[system]
-    toe_ns, sent_ns = int(record["toe_ns"]), int(record["sent_ns"])
-    if int(record["message"]) == NavMessage.LNAV:
-        fit_s = min(max(orbit.shortest_fit_s, float(record["fit_interval_s"])), _LONGEST_FIT_S)
+    toe_ns, sent_ns = record["toe_ns"], record["sent_ns"]
+    if record["message"] == NavMessage.LNAV:
+        fit_s = min(max(orbit.shortest_fit_s, record["fit_interval_s"]), _LONGEST_FIT_S)
         start_ns, last_ns = toe_ns - to_ns(fit_s / 2), toe_ns + to_ns(fit_s / 2)
         usual_sent_ns = start_ns
     else:
@@ -250,42 +264,69 @@ def _entry(record: Record) -> _Entry:
     # A receiver may stamp a record from its memory with the present time.
     margin_ns = to_ns(_HOUR_S)
     guessed = not start_ns - margin_ns <= sent_ns <= last_ns + margin_ns
-
-    # Copied field by field, so that the padding between fields is zero.
-    clean = np.zeros(1, EPHEMERIS_DTYPE)
-    for name in EPHEMERIS_DTYPE.names or ():
-        clean[name] = record[name]
     issue = _Issue(
-        toe_ns,
-        int(record["toc_ns"]),
-        int(record["message"]),
-        int(record["iode"]),
-        int(record["health"]),
-        sum(signal_healthy(clean[0], band) << band for band in orbit.bands),
+        toe_ns, record["toc_ns"], record["message"], record["iode"], record["health"], healthy_bands
     )
     sent_ns = usual_sent_ns if guessed else sent_ns
-    return _Entry(sent_ns, issue, start_ns, last_ns + 1, guessed, clean.data.cast("B").tobytes())
+    return _Entry(sent_ns, issue, start_ns, last_ns + 1, guessed, content)
 
 
-def _choose(entries: Collection[_Entry], t_ns: int) -> tuple[_Entry | None, Use]:
-    """Take the newest valid record already broadcast, or failing that the next to be."""
-    valid = [entry for entry in entries if entry.covers(t_ns)]
-    if not valid:
-        expired = [entry for entry in entries if entry.end_ns <= t_ns]
-        return (max(expired), Use.EPHEMERIS_EXPIRED) if expired else (None, Use.NO_EPHEMERIS)
+@kernel
+def _healthy_bands(records: Records) -> Ints:
+    """Give a bit for each band that a record reports on, and lets be used."""
+    bits = np.zeros(len(records), np.int64)
+    for i in range(len(records)):
+        system = records[i]["sat"] // SYSTEM_STRIDE
+        for band in range(10 if 0 <= system < len(_BANDS) else 0):
+            bits[i] |= _BANDS[system] & signal_healthy(records[i], band) << band
+    return bits
 
-    received = [entry for entry in valid if entry.sent_ns <= t_ns]
-    pool = received or valid
-    pool = [entry for entry in pool if entry.issue.message != NavMessage.FNAV] or pool
-    best = max(pool) if received else min(pool)
 
-    # A later word against a signal stands, whichever message brought it.
-    warnings = [
-        entry
-        for entry in entries
-        if best.issue.healthy_bands & ~entry.issue.healthy_bands
-        and entry.sent_ns <= t_ns
-        and (entry.sent_ns >= best.sent_ns or entry.issue.toe_ns == best.issue.toe_ns)
+def _timetable(entries: list[_Entry]) -> tuple[list[_Entry], Ints]:
+    rows = [
+        (sent_ns, start_ns, end_ns, issue.toe_ns, issue.message, issue.healthy_bands)
+        for sent_ns, issue, start_ns, end_ns, *_ in entries
     ]
-    best = max(warnings, default=best)
-    return best, Use.USED if best.covers(t_ns) else Use.EPHEMERIS_EXPIRED
+    return entries, np.array(rows, np.int64).reshape(-1, 6)
+
+
+@kernel
+def _choose(timetable: Ints, t_ns: int) -> tuple[int, int, tuple[int, int]]:
+    """Give the row for an instant or -1, its ``Use``, and the times over which they stand."""
+    from_ns, until_ns, expired = -_EVER_NS, _EVER_NS, -1
+    for row in range(len(timetable)):
+        expired = row if timetable[row, _END] <= t_ns else expired
+        for column in (_SENT, _START, _END):
+            edge_ns = timetable[row, column]
+            from_ns = max(from_ns, edge_ns) if edge_ns <= t_ns else from_ns
+            until_ns = min(until_ns, edge_ns) if edge_ns > t_ns else until_ns
+    best = _best_valid(timetable, t_ns)
+    best = _last_word(timetable, best, t_ns) if best >= 0 else expired
+    use = Use.EPHEMERIS_EXPIRED.value if best >= 0 else Use.NO_EPHEMERIS.value
+    if best >= 0 and timetable[best, _START] <= t_ns < timetable[best, _END]:
+        use = Use.USED.value
+    return best, use, (from_ns, until_ns)
+
+
+@kernel
+def _best_valid(timetable: Ints, t_ns: int) -> int:
+    """Take the newest already broadcast, or failing that the next to be. F/NAV comes second."""
+    best, best_rank = -1, -1
+    for row in range(len(timetable)):
+        if timetable[row, _START] <= t_ns < timetable[row, _END]:
+            received = timetable[row, _SENT] <= t_ns
+            rank = 2 * received + (timetable[row, _MESSAGE] != NavMessage.FNAV.value)
+            if rank > best_rank or (rank == best_rank and received):
+                best, best_rank = row, rank
+    return best
+
+
+@kernel
+def _last_word(timetable: Ints, best: int, t_ns: int) -> int:
+    """A later word against a signal stands, whichever message brought it."""
+    chosen = timetable[best]
+    for row in range(len(timetable) - 1, -1, -1):
+        if chosen[_HEALTHY] & ~timetable[row, _HEALTHY] and timetable[row, _SENT] <= t_ns:
+            if timetable[row, _SENT] >= chosen[_SENT] or timetable[row, _TOE] == chosen[_TOE]:
+                return row
+    return best
