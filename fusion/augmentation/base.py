@@ -10,7 +10,7 @@ from fusion.earth.vectors import ZERO, Vector
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.ranges import locate_satellites
 from fusion.measurements import BaseEpoch, GnssEpoch, Klobuchar, Measurement, Station
-from fusion.numerics.arrays import Records
+from fusion.numerics.arrays import Records, copied
 from fusion.profiles import PROFILES
 from fusion.settings import Settings
 
@@ -27,7 +27,7 @@ class Held:
 
     epoch: GnssEpoch
     smoothed: Records
-    modelled_with: tuple[bytes, Vector] | None = None
+    modelled_with: tuple[int, Vector] | None = None
     ranges: Records | None = None
 
 
@@ -99,9 +99,9 @@ class Base:
     def ranges(self, held: Held, rover_ns: int, llh: Vector) -> Records:
         """Give an epoch's ranges as seen from ``llh``, with the ionosphere left in them."""
         table, _ = self._ephemerides.current(rover_ns)
-        issues = table["toe_ns"].tobytes() + table["iode"].tobytes() + table["af0_s"].tobytes()
-        if held.ranges is None or held.modelled_with != (issues, llh):
-            held.modelled_with, held.ranges = (issues, llh), held.smoothed.copy()
+        model = self._ephemerides.revision, llh
+        if held.ranges is None or held.modelled_with != model:
+            held.modelled_with, held.ranges = model, copied(held.smoothed)
             held.ranges["ionosphere_factor"] = 0.0
             locate_satellites(held.ranges, table, held.epoch.t_receiver_ns)
             self._front_end.observe(held.ranges, llh, ZERO, held.epoch.t_receiver_ns)

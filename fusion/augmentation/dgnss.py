@@ -89,21 +89,20 @@ class Dgnss:
         age_s = (rover_ns - base_ns) * 1e-9
         now, before = (base.ranges(each, rover_ns, base_llh) for each in (latest, base.earlier))
         apart = Apart(age_s, distance_m, rover.llh[2] - base_llh[2], norm(rover.vel_n))
-        self._corrections_m = _corrections_m(now, self._corrections_m)
-        if _change_m(now, self._corrections_m, self._checked_m) > _MOVED_M:
+        if _follow_base(now, self._corrections_m, self._checked_m) > _MOVED_M:
             # Another base's ranges agree with each other, so no later monitor would see this.
             self._checked_m = self._corrections_m.copy()
             base.position.doubt(latest.epoch)
             if base.position.llh is None:
                 return waiting_for(base.position.waiting)
         self._at_base.follow(latest.epoch, latest.smoothed)
-        if distance_m < NEAR_M:
-            blend(ranges, self._at_rover.rows, self._at_base.rows)
-        signals = rover.epoch.observations, latest.epoch.observations
-        count = _apply(ranges, now, self._corrections_m, _rates_mps(now, before), signals, apart)
+        own = ranges, rover.epoch.observations, self._at_rover.rows
+        theirs = now, latest.epoch.observations, self._at_base.rows
+        corrected = np.empty(len(ranges), ranges.dtype)
+        count = _correct(own, theirs, before, self._corrections_m, apart, corrected)
         if count < FEWEST_SATELLITES:
             return waiting_for(f"{FEWEST_SATELLITES} satellites in common with the base")
-        return Corrected(ranges, self._report(ranges[ranges["corrected"]], rover, apart))
+        return Corrected(ranges, self._report(corrected[:count], rover, apart))
 
     def _report(self, corrected: Records, rover: Rover, apart: Apart) -> ServiceReport:
         """Nobody vouches for a base, so its levels are ARAIM's on the corrected ranges alone."""
@@ -116,7 +115,7 @@ class Dgnss:
             vpl_m=fix.result.vpl_m if fix.bounded else math.nan,
             hal_m=self._operation.hal_m,
             val_m=self._operation.val_m,
-            satellites=int(np.count_nonzero(corrected["use"] == USED)),
+            satellites=corrected["use"].tolist().count(USED),
             age_s=max(apart.age_s, 0.0),
             details={
                 "distance_m": apart.distance_m,
@@ -126,9 +125,13 @@ class Dgnss:
 
 
 @kernel
-def _corrections_m(base: Records, last_m: Floats) -> Floats:
-    """Give each satellite's correction, less the clock that keeps its group's from stepping."""
-    corrections_m, steps_m = np.full(SATELLITE_COUNT, np.nan), np.empty(len(base))
+def _follow_base(base: Records, corrections_m: Floats, checked_m: Floats) -> float:
+    """Renew each satellite's correction, less the clock that keeps its group's from stepping.
+
+    Give how far they have moved since the base's position was checked.
+    """
+    last_m, steps_m = corrections_m.copy(), np.empty(len(base))
+    corrections_m[:] = math.nan
     for first in range(len(base)):
         if base[first]["use"] != USED or not math.isnan(corrections_m[base[first]["sat"]]):
             continue
@@ -142,7 +145,7 @@ def _corrections_m(base: Records, last_m: Floats) -> Floats:
         for row in range(len(base)):
             if base[row]["use"] == USED and base[row]["group"] == group:
                 corrections_m[base[row]["sat"]] = clock_m - base[row]["residual_m"]
-    return corrections_m
+    return _change_m(base, corrections_m, checked_m)
 
 
 @kernel
@@ -180,16 +183,22 @@ def _rates_mps(now: Records, before: Records) -> Floats:
 
 
 @kernel
-def _apply(
-    ranges: Records,
-    base: Records,
+def _correct(
+    rover: tuple[Records, Records, Records],
+    station: tuple[Records, Records, Records],
+    before: Records,
     corrections_m: Floats,
-    rates_mps: Floats,
-    signals: tuple[Records, Records],
     apart: Apart,
+    corrected: Records,
 ) -> int:
-    """Correct each range whose band the base has too, and count them."""
-    count = 0
+    """Correct each range whose band the base has too; copy those to ``corrected`` and count them.
+
+    Each receiver has its ranges, its signals and its ``CodeOffsets``.
+    """
+    ranges, base, count = rover[0], station[0], 0
+    rates_mps = _rates_mps(base, before)
+    if apart.distance_m < NEAR_M:
+        blend(ranges, rover[2], station[2])
     for row in range(len(ranges)):
         out = ranges[row]
         for k in range(len(base)):
@@ -198,7 +207,7 @@ def _apply(
                 continue
             if not out["use"] == twin["use"] == USED:
                 continue
-            own, other = signals[0][out["signal"][0]], signals[1][twin["signal"][0]]
+            own, other = rover[1][out["signal"][0]], station[1][twin["signal"][0]]
             bound_m2 = _atmosphere_m2(out, twin, apart) + _age_m2(apart.age_s)
             bound_m2 += _code_bias_m2(out["sat"], own["attribute"] == other["attribute"])
             bound_m2 += _rate_m2ps2(twin) * apart.age_s**2 if rates_mps[k] else 0.0
@@ -206,6 +215,7 @@ def _apply(
             out["corrected"], out["ionosphere_factor"] = True, 0.0
             out["service_m2"], out["service_accuracy_m2"] = bound_m2, _EXPECTED**2 * bound_m2
             out["service_multipath_m2"] = twin["multipath_m2"] + twin["white_m2"]
+            corrected[count] = out
             count += 1
     return count
 

@@ -132,16 +132,24 @@ def _arcs(observations: Records, seen: Ints, first: Ints, epoch: int) -> Ints:
 
 
 @kernel
+def _carrying(sat: int, signals: Records, arcs: Ints) -> Ints:
+    """Give the rows of a satellite's signals that have a usable carrier."""
+    rows, count = np.empty(len(signals), np.int64), 0
+    for i in range(len(signals)):
+        rows[count] = i
+        count += signals[i]["sat"] == sat and arcs[i] > 0
+    return rows[:count]
+
+
+@kernel
 def _best_pair(
-    sat: int, band: int, own: Records, own_arcs: Ints, other: Records, other_arcs: Ints
+    band: int, own: Records, own_rows: Ints, other: Records, other_rows: Ints
 ) -> tuple[int, int]:
     """Choose a signal of each receiver, of the same code if they share one; -1 for none."""
     best_i = best_k = best = -1
-    for i in range(len(own)):
-        if own[i]["sat"] != sat or own[i]["band"] != band or own_arcs[i] == 0:
-            continue
-        for k in range(len(other)):
-            if other[k]["sat"] == sat and other[k]["band"] == band and other_arcs[k] > 0:
+    for i in own_rows:
+        for k in other_rows:
+            if own[i]["band"] == band and other[k]["band"] == band:
                 one, two = attribute_rank(own[i]), attribute_rank(other[k])
                 score = 1000 * (one == two) + one + two
                 if one >= 0 and two >= 0 and score > best:
@@ -174,8 +182,9 @@ def _difference(
         twin = base[0][place]
         elevation_rad = twin["elevation_rad"]
         obliquity = ionosphere_obliquity(elevation_rad)
+        own_rows, base_rows = _carrying(sat, own[1], own[2]), _carrying(sat, base[1], base[2])
         for band in _BANDS[sat // SYSTEM_STRIDE]:
-            i, k = _best_pair(sat, band, own[1], own[2], base[1], base[2])
+            i, k = _best_pair(band, own[1], own_rows, base[1], base_rows)
             if i < 0 or count - first == _MOST_BANDS:
                 continue
             one, two, new = own[1][i], base[1][k], rows[count]

@@ -20,10 +20,8 @@ _RATE_GATE_SIGMA = 4.0
 
 def rough_position(ranges: Records) -> Vector | None:
     """Find latitude, longitude and height to some 100 m, in spite of gross faults."""
-    used = ranges[ranges["use"] == USED]
-    if len(used) < 4:
-        return None
-    sats_e, range_m = used["pos_e"].copy(), used["range_m"].copy()
+    used = ranges["use"] == USED
+    sats_e, range_m = ranges["pos_e"][used], ranges["range_m"][used]
     misfit_m, llh = _iterate(sats_e, range_m)
     for _ in range(2):
         if misfit_m < _GOOD_FIT_M or len(range_m) < 6:

@@ -40,6 +40,16 @@ _NOW_DTYPE = np.dtype(
     ],
     align=True,
 )
+_STATE_DTYPE = np.dtype(
+    [
+        ("smoothing_s", np.float64),
+        ("t_ns", np.int64),
+        ("epoch", np.int64),
+        ("slips", np.int64),
+        ("doppler_is_false", np.bool_),
+    ],
+    align=True,
+)
 _LONGEST_STEP_S = 61.0
 _LONGEST_RATE_STEP_S = 2.1
 _MILLISECOND_M = 1e-3 * SPEED_OF_LIGHT_MPS
@@ -52,24 +62,33 @@ class Smoother:
     """Every satellite's arc of unbroken carrier."""
 
     def __init__(self, smoothing_s: float) -> None:
-        self.slips = 0
-        self.doppler_is_false = False
+        self.arcs = np.zeros(SATELLITE_COUNT, ARC_DTYPE)
+        self.state = np.array([(smoothing_s, 0, 1, 0, False)], _STATE_DTYPE)
+
+    @property
+    def slips(self) -> int:
+        return int(self.state[0]["slips"])
+
+    @property
+    def doppler_is_false(self) -> bool:
         """Whether most Dopplers of the last epoch contradicted their codes, so none is used."""
-        self._smoothing_s = float(smoothing_s)
-        self._arcs = np.zeros(SATELLITE_COUNT, ARC_DTYPE)
-        self._now = np.zeros(SATELLITE_COUNT, _NOW_DTYPE)
-        self._epoch = 1
-        self._t_ns = 0
+        return bool(self.state[0]["doppler_is_false"])
 
     def smooth(self, ranges: Records, observations: Records, t_ns: int) -> None:
         """Fill the range and the rate of each used row."""
-        step_s, self._t_ns = (t_ns - self._t_ns) * 1e-9, t_ns
-        self._epoch += 1 if 0.0 < step_s < _LONGEST_STEP_S else 2
-        ranges["received_ns"] = t_ns
-        self.doppler_is_false = _combine_all(
-            ranges, observations, self._arcs, self._now, self._epoch, step_s
-        )
-        self.slips += _smooth(ranges, self._arcs, self._now, self._epoch, step_s, self._smoothing_s)
+        smooth(ranges, observations, t_ns, self.arcs, self.state)
+
+
+@kernel
+def smooth(ranges: Records, signals: Records, t_ns: int, arcs: Records, states: Records) -> None:
+    """Do ``Smoother.smooth`` from compiled code."""
+    state, nows = states[0], np.empty(len(ranges), _NOW_DTYPE)
+    step_s, state["t_ns"] = (t_ns - state["t_ns"]) * 1e-9, t_ns
+    state["epoch"] += 1 if 0.0 < step_s < _LONGEST_STEP_S else 2
+    for row in range(len(ranges)):
+        ranges[row]["received_ns"] = t_ns
+    state["doppler_is_false"] = _combine_all(ranges, signals, arcs, nows, state["epoch"], step_s)
+    state["slips"] += _smooth(ranges, arcs, nows, state["epoch"], step_s, state["smoothing_s"])
 
 
 @kernel

@@ -20,3 +20,8 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.setflags(write=False)
     return view
+
+
+def copied(records: Records) -> Records:
+    """NumPy would copy field by field, which takes ten times as long."""
+    return records.view(np.uint8).copy().view(records.dtype)

@@ -9,7 +9,7 @@ from fusion.gnss.ephemeris_store import EphemerisStore
 from fusion.gnss.ranges import RANGE_DTYPE, USED, locate_satellites, select_ranges, selection
 from fusion.gnss.smoothing import Smoother
 from fusion.measurements import GnssEpoch
-from fusion.numerics.arrays import Records
+from fusion.numerics.arrays import Records, copied
 from fusion.numerics.compiled import kernel
 
 
@@ -37,8 +37,7 @@ class Ranging:
         ranges = np.zeros(len(observations), RANGE_DTYPE)
         ranges = ranges[: select_ranges(observations, table, use, self._rules, ranges)]
         if self._kind is MeasurementType.DIVERGENCE_FREE:
-            # Records are copied field by field, and bytes at once.
-            observations = observations.view("u1").copy().view(observations.dtype)
+            observations = copied(observations)
             _make_divergence_free(ranges, observations)
             self._smoother.smooth(ranges, observations, t_ns)
             _make_single(ranges)

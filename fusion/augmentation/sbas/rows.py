@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from fusion.earth.rotations import unrotate
 from fusion.earth.vectors import Vector, take
 from fusion.earth.wgs84 import mat_ne
@@ -90,8 +88,3 @@ def put_corrections(ranges: Records, terms: Floats) -> None:
         out["service_m2"] = terms[i, 6]
         out["service_accuracy_m2"] = _EXPECTED * _EXPECTED * terms[i, 6]
         out["corrected"] = True
-
-
-def copied(ranges: Records) -> Records:
-    """NumPy would copy field by field, which takes ten times as long."""
-    return ranges.view(np.uint8).copy().view(ranges.dtype)

@@ -12,7 +12,7 @@ from fusion.augmentation.sbas.forbidden import Forbidden
 from fusion.augmentation.sbas.inbox import Inbox
 from fusion.augmentation.sbas.issues import Issues
 from fusion.augmentation.sbas.ranging import Ranging, view
-from fusion.augmentation.sbas.rows import Sight, copied, put_corrections, sights
+from fusion.augmentation.sbas.rows import Sight, put_corrections, sights
 from fusion.augmentation.service import Context, Corrected, Rover
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import ZERO, Vector, norm
@@ -20,7 +20,7 @@ from fusion.earth.wgs84 import moved
 from fusion.gnss.ranges import RANGE_DTYPE, locate_satellites
 from fusion.gnss.signals import SYSTEM_STRIDE, System
 from fusion.measurements import OBSERVATION_DTYPE, Ephemerides, Klobuchar, Measurement, SbasFrame
-from fusion.numerics.arrays import Records
+from fusion.numerics.arrays import Records, copied
 from fusion.solution import Corrections, ServiceReport, Severity
 
 _SMOOTHING_S = 100.0  # the grid's bounds allow for no more lag than this
