@@ -63,25 +63,9 @@ class Place(NamedTuple):
     jamming_dbw: float
 
 
-class _Gains(NamedTuple):
-    """Of each running mean, over one step."""
-
-    step_s: float
-    fast: float
-    slow: float
-    usual: float
-    shadowed: float
-    flicker: float
-    offset: float
-
-
 @kernel
-def _gains(step_s: float) -> _Gains:
-    def gain(time_s: float) -> float:
-        return 1.0 - math.exp(-step_s / time_s)
-
-    usual, shadowed, flicker = gain(_USUAL_S), gain(30 * _USUAL_S), min(gain(_FLICKER_S), 0.04)
-    return _Gains(step_s, gain(_FAST_S), gain(_SLOW_S), usual, shadowed, flicker, gain(_OFFSET_S))
+def _gain(step_s: float, time_s: float) -> float:
+    return 1.0 - math.exp(-step_s / time_s)
 
 
 @kernel
@@ -94,7 +78,6 @@ def _sin_body(toward_n: Vector, axis_n: Vector) -> float:
 def hear(history: Records, ranges: Records, signals: Records, t_ns: int, axis_n: Vector) -> float:
     """Take an epoch with the antenna's axis; give the loss of C/N0 that its satellites share."""
     drops_db, count = np.empty(len(ranges)), 0
-    gains = _gains(0.0)
     for i in range(len(ranges)):
         out = ranges[i]
         past, use = history[out["sat"]], out["use"]
@@ -108,13 +91,12 @@ def hear(history: Records, ranges: Records, signals: Records, t_ns: int, axis_n:
         elif use != _WEAK or past["heard_ns"] == 0:
             continue
         step_s, past["heard_ns"] = (t_ns - past["heard_ns"]) * 1e-9, t_ns
-        gains = gains if step_s == gains.step_s else _gains(step_s)
         past["sin_body"] = _sin_body(take(past["toward_n"], 0), axis_n)
-        _follow_echo(past, out, signals, gains.offset)
+        _follow_echo(past, out, signals, step_s)
         if math.isnan(out["cn0_dbhz"]):
             past["cn0_dbhz"], past["samples"] = math.nan, 0
         else:
-            drops_db[count] = _follow_cn0(past, out["cn0_dbhz"], gains)
+            drops_db[count] = _follow_cn0(past, out["cn0_dbhz"], step_s)
             count += 1
     if count < _FEWEST_FOR_A_DROP:
         return 0.0
@@ -126,26 +108,27 @@ def hear(history: Records, ranges: Records, signals: Records, t_ns: int, axis_n:
 
 
 @kernel
-def _follow_cn0(past: Record, now_dbhz: float, gains: _Gains) -> float:
+def _follow_cn0(past: Record, now_dbhz: float, step_s: float) -> float:
     """Give how far C/N0 is under what is usual for this satellite."""
     isotropic_dbhz = now_dbhz - antenna_gain_db(past["sin_body"])
-    if gains.step_s > _LONGEST_GAP_S or past["samples"] == 0:
+    if step_s > _LONGEST_GAP_S or past["samples"] == 0:
         past["usual_dbhz"] = isotropic_dbhz
-    if gains.step_s > _FLICKER_GAP_S or past["samples"] == 0:
+    if step_s > _FLICKER_GAP_S or past["samples"] == 0:
         past["fast_dbhz"] = past["slow_dbhz"] = past["cn0_dbhz"] = now_dbhz
         past["flicker_db2"], past["samples"] = 0.0, 0
     change_db = min(abs(now_dbhz - past["cn0_dbhz"]), _LARGEST_FLICKER_DB)
-    past["flicker_db2"] += gains.flicker * (0.5 * change_db**2 - past["flicker_db2"])
-    past["fast_dbhz"] += gains.fast * (now_dbhz - past["fast_dbhz"])
-    past["slow_dbhz"] += gains.slow * (now_dbhz - past["slow_dbhz"])
+    gain = min(_gain(step_s, _FLICKER_S), 0.04)
+    past["flicker_db2"] += gain * (0.5 * change_db**2 - past["flicker_db2"])
+    past["fast_dbhz"] += _gain(step_s, _FAST_S) * (now_dbhz - past["fast_dbhz"])
+    past["slow_dbhz"] += _gain(step_s, _SLOW_S) * (now_dbhz - past["slow_dbhz"])
     drop_db = past["usual_dbhz"] - isotropic_dbhz
-    past["usual_dbhz"] -= (gains.shadowed if drop_db > _SHADOWED_DB else gains.usual) * drop_db
+    past["usual_dbhz"] -= _gain(step_s, _USUAL_S * (30 if drop_db > _SHADOWED_DB else 1)) * drop_db
     past["cn0_dbhz"], past["samples"] = now_dbhz, past["samples"] + 1
     return float(drop_db)
 
 
 @kernel
-def _follow_echo(past: Record, out: Record, signals: Records, gain: float) -> None:
+def _follow_echo(past: Record, out: Record, signals: Records, step_s: float) -> None:
     """An echo moves the code and spares the carrier."""
     past["echo_m"] = 0.0
     if out["use"] == _WEAK or out["arc"] == 0 or len(signals) == 0:
@@ -156,7 +139,7 @@ def _follow_echo(past: Record, out: Record, signals: Records, gain: float) -> No
     if out["arc"] != past["arc"]:
         past["arc"], past["offset_m"] = out["arc"], code_m - out["carrier_m"]
     past["echo_m"] = code_m - out["carrier_m"] - past["offset_m"]
-    past["offset_m"] += gain * past["echo_m"]
+    past["offset_m"] += _gain(step_s, _OFFSET_S) * past["echo_m"]
 
 
 @kernel
