@@ -46,7 +46,6 @@ from fusion.measurements import (
     Weather,
 )
 from fusion.numerics.arrays import Ints, Records
-from fusion.numerics.steps import Steps
 from fusion.output.predictor import Predictor
 from fusion.output.report import (
     biases_status,
@@ -69,16 +68,14 @@ class Navigator:
     """A deterministic function of the sequence of measurements that is pushed.
 
     It raises caution and warning flags if the settings have ``flags``. It may start from the
-    ``cached`` ephemerides of an earlier run. With ``delay_ns``, rows take in each update of the
-    filter that much later, and ``work`` can make the update between the samples.
+    ``cached`` ephemerides of an earlier run. While an IMU gives rows, they take in each update of
+    the filter 20 ms after it is due, so that ``work`` can make the update between the samples.
     """
 
-    def __init__(
-        self, settings: Settings, *, cached: Records | None = None, delay_ns: int = 0
-    ) -> None:
+    def __init__(self, settings: Settings, *, cached: Records | None = None) -> None:
         self._tuning = tuning = resolve(settings)
         self._log = log = EventLog()
-        self._backlog, self._filter_log = Backlog(delay_ns), EventLog(log.counters)
+        self._backlog, self._filter_log = Backlog(), EventLog(log.counters)
         """What the backlog's jobs have to tell waits here until their results are adopted."""
         self._front_end = FrontEnd(settings, tuning.profile)
         self._switch = self._open_switch()
@@ -271,14 +268,24 @@ class Navigator:
         if self._is_too_late(t_ns, now_ns - t_ns):
             return
         epoch = Epoch(t_ns, ranges, raw.clock_reset, np.ascontiguousarray(raw.observations))
-        self._backlog.add(self._correct(epoch, raw), now_ns)
+        self._schedule.pending.append(self._corrected(epoch, raw) if self._switch else epoch)
+        self._stop_ns = self._schedule.next_stop_ns()
         if not self._schedule.imu_is_live:
             self._lose_imu(None)
         elif t_ns - now_ns > max(self._buffer_ns, MAX_GAP_NS):
             older_s = (t_ns - now_ns) * 1e-9
             self._lose_imu(f"its last sample is {older_s:.1f} s older than the GNSS epoch")
-        else:
-            self._defer_stops(now_ns)
+        elif self._stop_ns <= now_ns:
+            self._backlog.add(self._schedule.make_stops(now_ns), now_ns)
+
+    def _corrected(self, epoch: Epoch, raw: GnssEpoch) -> Epoch:
+        estimator, t_ns = self._schedule.estimator, epoch.t_ns
+        llh, vel_n = estimator.foresee(t_ns) if estimator else (None, ZERO)
+        if not (self._switch and (llh := llh or rough_position(epoch.ranges))):
+            return epoch
+        _, report, carriers = self._switch.apply(epoch.ranges, Rover(raw, t_ns, llh, vel_n))
+        report = report.without_levels() if self.warm_start.is_on_trial else report
+        return epoch._replace(service=report, carriers=carriers)
 
     def _is_too_late(self, t_ns: int, late_ns: int) -> bool:
         if late_ns <= self._buffer_ns:
@@ -325,7 +332,7 @@ class Navigator:
             if backlog.due_ns <= now_ns:
                 self._adopt()
             if not backlog and self._stop_ns <= now_ns:
-                self._defer_stops(now_ns)
+                backlog.add(self._schedule.make_stops(now_ns), now_ns)
             due_ns = backlog.due_ns if backlog else self._stop_ns
             end = stop if due_ns > imu.newest_ns else imu.index(due_ns)
             self._publish(imu.t_ns[first:end])
@@ -333,8 +340,8 @@ class Navigator:
 
     def _lose_imu(self, cause: str | None) -> None:
         """Go on without the IMU: each waiting epoch gives a row of its own."""
-        self._backlog.finish()
         if self._schedule.imu_is_live:
+            self._backlog.finish()
             self._schedule.imu_is_live = False
             if self._schedule.estimator:
                 self._schedule.estimator.lose_imu()
@@ -348,22 +355,6 @@ class Navigator:
             self._backlog.add(self._schedule.take_epoch(epoch), epoch.t_ns)
             self._adopt()
             self._publish(np.array([epoch.t_ns]))
-
-    def _defer_stops(self, now_ns: int) -> None:
-        self._backlog.add(self._schedule.make_stops(now_ns), now_ns)
-        if self._backlog.due_ns <= now_ns:
-            self._adopt()
-
-    def _correct(self, epoch: Epoch, raw: GnssEpoch) -> Steps:
-        if self._switch:
-            estimator, t_ns = self._schedule.estimator, epoch.t_ns
-            llh, vel_n = estimator.foresee(t_ns) if estimator else (None, ZERO)
-            if llh := llh or rough_position(epoch.ranges):
-                _, report, carriers = self._switch.apply(epoch.ranges, Rover(raw, t_ns, llh, vel_n))
-                report = report.without_levels() if self.warm_start.is_on_trial else report
-                epoch = epoch._replace(service=report, carriers=carriers)
-            yield
-        self._schedule.pending.append(epoch)
 
     # Rows
 

@@ -3,7 +3,7 @@ from graphlib import TopologicalSorter
 import pytest
 
 
-@pytest.mark.parametrize("package", ["drivers", "hil"])
+@pytest.mark.parametrize("package", ["fusion", "drivers", "hil"])
 def test_no_module_imports_a_package_that_imports_it(package):
     """Import-linter compares siblings, and so misses a cycle through an ``__init__``."""
     graph = pytest.importorskip("grimp").build_graph(package, cache_dir=None)

@@ -2,8 +2,10 @@
 
 from collections import deque
 
+from fusion.earth.time import to_ns
 from fusion.numerics.steps import Steps
 
+DELAY_NS = to_ns(0.02)
 NEVER_NS = 2**62
 _DONE = object()
 
@@ -14,9 +16,8 @@ class Backlog:
     How much of the work was done early therefore never shows in a result.
     """
 
-    def __init__(self, delay_ns: int) -> None:
+    def __init__(self) -> None:
         self.due_ns = NEVER_NS
-        self._delay_ns = delay_ns
         self._jobs: deque[Steps] = deque()
 
     def __bool__(self) -> bool:
@@ -24,7 +25,7 @@ class Backlog:
         return self.due_ns != NEVER_NS
 
     def add(self, job: Steps, now_ns: int) -> None:
-        self.due_ns = min(self.due_ns, now_ns + self._delay_ns)
+        self.due_ns = min(self.due_ns, now_ns + DELAY_NS)
         self._jobs.append(job)
 
     def step(self) -> bool:

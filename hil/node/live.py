@@ -70,6 +70,8 @@ class LiveNode:
         elif now_ns >= self._cache_due_ns:
             self._cache_due_ns = now_ns + _CACHE_NS
             self._save_cache()
+        if self.node.navigator.work():
+            return now_ns  # Only look whether bytes have come, and go on.
         return min(self._status_due_ns, now_ns + _LONGEST_SLEEP_NS)
 
     def finish(self, now_ns: int) -> dict[str, Any]:

@@ -15,12 +15,13 @@ from fusion.filter.aids.aid import Aid
 from fusion.filter.filter import Filter
 from fusion.filter.updates import Correction, Restart
 from fusion.integrity.monitor import IntegrityMonitor
-from fusion.measurements import ImuSamples
+from fusion.measurements import BaroSamples, ImuSamples
 from fusion.navigator import Navigator
 from fusion.output.predictor import Predictor
 from fusion.output.snapshot import Context, take_snapshot
 from fusion.settings import FilterSettings
 from fusion.state.layout import MOTION, POSITION
+from hil.inputs.timebase import part
 from hil.simulator.faults.kinds import ReferenceFault
 from hil.simulator.flight import simulate
 from hil.simulator.legs import Cruise, Turn
@@ -40,12 +41,35 @@ def eventful():
     return settings, [m for m in stream if not (type(m) is ImuSamples and int(m.t_ns[0]) in gap_ns)]
 
 
-def fly(**options):
-    navigator, out = Navigator(eventful()[0], **options), Collector()
-    for measurement in eventful()[1]:
+def fly(between=lambda navigator: None, cut=lambda stream: stream):
+    navigator, out = Navigator(eventful()[0]), Collector()
+    for measurement in cut(eventful()[1]):
         for output in navigator.push(measurement):
             out.write(output)
+        between(navigator)
     return navigator, out
+
+
+def one_by_one(stream):
+    for each in stream:
+        if isinstance(each, ImuSamples | BaroSamples):
+            yield from (part(each, slice(k, k + 1)) for k in range(len(each.t_ns)))
+        else:
+            yield each
+
+
+def told(out):
+    return out.rows.tobytes(), out.events, [(r.t_ns, r.satellites.tobytes()) for r in out.reports]
+
+
+def test_how_much_work_is_done_between_samples_never_shows():
+    rng, steps = np.random.default_rng(0), []
+
+    def some_work(navigator):
+        steps.extend(navigator.work() for _ in range(rng.integers(4)))
+
+    assert told(fly(some_work, one_by_one)[1]) == told(fly()[1])
+    assert sum(steps) > 100
 
 
 def contents(estimate):

@@ -6,8 +6,9 @@ from scipy.spatial.transform import Rotation
 
 from fusion.earth.wgs84 import offset_n_m
 from fusion.errors import InputError
+from fusion.inertial.buffer import mounting
 from fusion.inertial.motion import STRAPDOWN, Dynamics, advance, new_motion
-from fusion.inertial.samples import COLUMNS, mounting
+from fusion.inertial.samples import COLUMNS
 from fusion.state.layout import MOTION
 
 
