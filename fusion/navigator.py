@@ -94,6 +94,12 @@ class Navigator:
         self._open_buffers()
         self._restart()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Work that is half done cannot be copied."""
+        while self.work():
+            pass
+        return vars(self)
+
     def push(self, measurement: Measurement) -> list[Output]:
         """Take a measurement on GPS time, and give what follows from it."""
         if getattr(measurement, "clock", Clock.GPS) is not Clock.GPS:

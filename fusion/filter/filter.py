@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from types import MappingProxyType
 
 import numpy as np
 
@@ -48,6 +47,12 @@ class Filter:
         self._tables: dict[Family, Ints] = {}
         self.estimate = Estimate(t_ns, KINEMATIC, dynamics, **self._views())  # type: ignore[arg-type]
         self._shown = vars(self.estimate)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """A copy's estimate must look at the copy's arrays."""
+        vars(self).update(state)
+        self._shown = vars(self.estimate)
+        self._shown.update(self._views())
 
     def apply(self, update: Update) -> Effect:
         for warn in self.before:
@@ -146,7 +151,7 @@ class Filter:
             "cov": read_only(self._cov),
             "time_s": read_only(self._time_s),
             "psd": read_only(self._psd),
-            "tables": MappingProxyType(tables),
+            "tables": tables,
         }
 
 

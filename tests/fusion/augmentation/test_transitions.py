@@ -48,12 +48,11 @@ def test_another_base_in_the_same_stream_is_refused_at_its_first_epoch(apart_m):
 
 def test_corrections_that_come_and_go_do_not_average_the_slow_errors_out(monkeypatch):
     flight, stream = flown(-180e3, 180.0)
-    sigmas_m, subsets = [], inertial.subsets
+    sigmas_m, levels = [], inertial._levels
 
     def noted(*arguments):
-        result = subsets(*arguments)
-        sigmas_m.append(result[0].sigma_m[:, 0])
-        return result
+        sigmas_m.append(inertial.subsets(*arguments[:3])[0].sigma_m[:, 0])
+        return levels(*arguments)
 
     def least_sigmas_m(is_heard):
         sigmas_m.clear()
@@ -62,7 +61,7 @@ def test_corrections_that_come_and_go_do_not_average_the_slow_errors_out(monkeyp
         navigate(replace(flight.settings, corrections=corrections), heard)
         return np.min(sigmas_m, axis=0)
 
-    monkeypatch.setattr(inertial, "subsets", noted)
+    monkeypatch.setattr(inertial, "_levels", noted)
     always_m, never_m = least_sigmas_m(lambda _: True), least_sigmas_m(lambda _: False)
     both_at_once_m = (always_m**-2 + never_m**-2) ** -0.5
     assert (least_sigmas_m(lambda t_s: t_s % 20 < 10) > both_at_once_m).all()

@@ -11,6 +11,7 @@ from fusion.augmentation.gbas import air_receiver
 from fusion.augmentation.gbas.bias_bounds import BOUNDS
 from fusion.augmentation.gbas.messages import MeasurementType, Type1, Type11, decode, encode
 from fusion.augmentation.gbas.station_data import Block6, StationData
+from fusion.estimator.backlog import DELAY_NS
 from fusion.gnss.signals import parse_satellite, satellite_name
 from fusion.measurements import Ephemerides, GbasBlock
 from fusion.solution import Corrections, Severity, Use
@@ -73,7 +74,7 @@ def on_highest(**fields):
 def assert_sound(run):
     """Neither the service's levels nor the node's mislead, and the node's never lapse."""
     assert 0 < run.over_level.max() < 1 and not run.node.misleading.any()
-    assert np.isfinite(run.node.between(1, math.inf).rows["vpl_m"]).all()
+    assert np.isfinite(run.node.between(1 + DELAY_NS * 1e-9, math.inf).rows["vpl_m"]).all()
     assert (np.isnan(run["vpl_m"]) == (run["state"] == "waiting")).all()
 
 

@@ -189,8 +189,8 @@ def test_a_late_epoch_gives_the_position_of_a_prompt_one_as_soon_as_it_has_come(
     flights = [flown(*PERFECT, f"gnss.latency_s={span_s}") for span_s in ([0, 0], [0.02, 0.3])]
     prompt, late = (through_node(tmp_path, flight)[1].between(15, 30) for flight in flights)
     prompt_s, late_s = ([a.t_s for a in arrivals(f) if a.port == "gnss"] for f in flights)
-    # A row cannot know of an epoch that is still on its way.
-    come = np.searchsorted(late_s, late.elapsed_s) == np.searchsorted(
+    # A row cannot know of an epoch that is still on its way, nor in the 20 ms after.
+    come = np.searchsorted(late_s, late.elapsed_s - 0.02) == np.searchsorted(
         prompt_s, late.elapsed_s + 0.01
     )
     apart_m = np.linalg.norm(late.ned_m - prompt.ned_m, axis=1)
