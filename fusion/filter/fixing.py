@@ -7,7 +7,7 @@ import numpy as np
 
 from fusion.filter.estimate import Estimate
 from fusion.numerics.arrays import Floats, Ints, Records
-from fusion.numerics.compiled import kernel
+from fusion.numerics.compiled import inlined, kernel
 from fusion.numerics.integers import Basis, Candidates, decorrelated, nearest_integers
 from fusion.state.layout import MOTION
 
@@ -109,6 +109,6 @@ def _pair(rows: Records, states: Ints, cov: Floats) -> tuple[Ints, Floats]:
     return reference, doubt
 
 
-@kernel
+@inlined
 def _apart_m2(cov: Floats, a: int, b: int) -> float:
     return cov[a, a] - 2.0 * cov[a, b] + cov[b, b]

@@ -6,6 +6,7 @@ import numpy as np
 
 from fusion.numerics.arrays import Floats
 from fusion.numerics.compiled import kernel
+from fusion.numerics.kalman import add_row
 from fusion.state.layout import (
     ACCELERATION,
     ATTITUDE,
@@ -66,13 +67,6 @@ def _decays(time_s: Floats, dt_s: float) -> Floats:
         if time_s[i] < math.inf:
             decay[i] = math.exp(-dt_s / time_s[i])
     return decay
-
-
-@kernel
-def add_row(target: Floats, row: int, source: Floats, source_row: int, factor: float) -> None:
-    if factor != 0.0:
-        for j in range(target.shape[1]):
-            target[row, j] += factor * source[source_row, j]
 
 
 @kernel

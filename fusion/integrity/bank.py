@@ -15,11 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion.earth.vectors import Vector
-from fusion.filter.propagation import add_row, transform
+from fusion.filter.propagation import transform
 from fusion.integrity.condense import condense
 from fusion.integrity.levels import Subsets
 from fusion.numerics.arrays import Bools, Floats, Ints
-from fusion.numerics.compiled import kernel
+from fusion.numerics.compiled import inlined, kernel
+from fusion.numerics.kalman import add_row
 from fusion.numerics.statistics import median
 from fusion.numerics.steps import Steps
 from fusion.state.layout import ATTITUDE, MOTION, NAVIGATION, POSITION, TIME_OFFSET, VELOCITY
@@ -157,7 +158,7 @@ def propagate(
                 matrix[i, j] += noise[i, j]
 
 
-@kernel
+@inlined
 def _foresee(matrix: Floats, batch: Batch, row: int) -> tuple[float, float]:
     """Give a row's innovation and its variance, leaving the clock out."""
     own, h = slow_state(batch.source[row]), batch.jacobian[row]
@@ -247,7 +248,7 @@ def _median_of(values: Floats, first: int, stop: int, scratch: Floats) -> float:
     return median(scratch[first:stop])
 
 
-@kernel
+@inlined
 def _spread(
     matrix: Floats, batch: Batch, row: int, sets_clock: bool, owed: Owed, place: int
 ) -> float:
@@ -305,7 +306,7 @@ def _settle(matrix: Floats, owed: Owed) -> None:
             matrix[i, j] -= low + high
 
 
-@kernel
+@inlined
 def _published(matrix: Floats, axis: int, lead: float, column: int) -> float:
     """The published position is the IMU's less its velocity times the time offset."""
     return matrix[POSITION + axis, column] - lead * matrix[TIME_OFFSET, column]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fusion.numerics.arrays import Bools, Floats
-from fusion.numerics.compiled import kernel
+from fusion.numerics.compiled import inlined, kernel
 
 _SPENT = 1e-12  # of a column's squared length; dropping the rest can only lose information
 
@@ -51,7 +51,7 @@ def condense(
     return max(rank, 0)
 
 
-@kernel
+@inlined
 def _dot(columns: Floats, a: int, b: int) -> float:
     total = 0.0
     for i in range(columns.shape[1]):

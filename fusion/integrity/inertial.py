@@ -14,7 +14,7 @@ from fusion.baro.height import BARO, BaroHeight
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector
 from fusion.filter.estimate import Estimate, published_jump
-from fusion.filter.propagation import add_row, propagate_covariance
+from fusion.filter.propagation import propagate_covariance
 from fusion.filter.updates import Effect, Rows
 from fusion.gnss.error_model import B_NOM, P_CONST, P_SAT, URA
 from fusion.gnss.signals import SYSTEM_STRIDE
@@ -33,6 +33,7 @@ from fusion.integrity.fault_modes import FaultModes, list_fault_modes
 from fusion.integrity.levels import Levels, bound_as_separated, threshold_factors
 from fusion.numerics.arrays import Bools, Floats, Ints, Records
 from fusion.numerics.compiled import kernel
+from fusion.numerics.kalman import add_row
 from fusion.numerics.steps import Steps
 from fusion.operations import Budget
 from fusion.solution import Integrity, Reason

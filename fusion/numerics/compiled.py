@@ -17,12 +17,12 @@ _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(rb"^from ((?:fusion|drivers|hil)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: bool) -> F:
     """Compile ``function`` on first use and keep the machine code on disk.
 
     Division follows NumPy: zero gives inf or NaN and raises nothing.
     """
-    dispatcher: Any = numba.njit(error_model="numpy", nogil=True)(function)
+    dispatcher: Any = numba.njit(error_model="numpy", nogil=True, **options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         dispatcher.get_call_template = _without_literals(dispatcher.get_call_template)
         try:
@@ -30,6 +30,11 @@ def kernel(function: F) -> F:
         except RuntimeError:
             pass  # Nowhere to write: compile in every process.
     return cast(F, dispatcher)
+
+
+def inlined(function: F) -> F:
+    """Make a kernel of a tiny hot helper, where a call would cost more than the work."""
+    return kernel(function, forceinline=True)
 
 
 def has_cache() -> bool:

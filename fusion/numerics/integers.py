@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion.numerics.arrays import Floats
-from fusion.numerics.compiled import kernel
+from fusion.numerics.compiled import inlined, kernel
 
 _MOST_STEPS = 20_000
 
@@ -34,11 +34,8 @@ class Candidates(NamedTuple):
 @kernel
 def decorrelated(values: Floats, cov: Floats) -> Basis:
     count = len(values)
-    combinations, combined, failure_rate = (
-        np.zeros((count, count)),
-        np.empty(count),
-        np.empty(count),
-    )
+    combinations = np.zeros((count, count))
+    combined, failure_rate = np.empty(count), np.empty(count)
     lower, variance = _factor(cov)
     is_sound = True
     for i in range(count):
@@ -69,7 +66,7 @@ def _factor(cov: Floats) -> tuple[Floats, Floats]:
     return lower, variance
 
 
-@kernel
+@inlined
 def _reduce(lower: Floats, values: Floats, rows: Floats, i: int, j: int) -> None:
     """Take the whole multiple of value ``j`` from value ``i`` that leaves them least correlated."""
     times = np.rint(lower[i, j])

@@ -1,14 +1,39 @@
-"""The Kalman measurement update and its gate. Nothing here knows of navigation.
-
-The matrices are small, so plain loops beat BLAS and start no threads.
-"""
+"""The Kalman measurement update and its gate. Nothing here knows of navigation."""
 
 import math
 
 import numpy as np
 
 from fusion.numerics.arrays import Bools, Floats
-from fusion.numerics.compiled import kernel
+from fusion.numerics.compiled import inlined, kernel
+
+_ONE_THREAD_PRODUCTS = 1 << 18  # OpenBLAS shares a larger matrix product among threads
+
+
+@inlined
+def add_row(target: Floats, i: int, source: Floats, k: int, factor: float) -> None:
+    if factor != 0.0:
+        for j in range(target.shape[1]):
+            target[i, j] += factor * source[k, j]
+
+
+@kernel
+def _product(left: Floats, right: Floats) -> Floats:
+    """Multiply so few rows at a time that BLAS keeps to one thread."""
+    product = np.empty((len(left), right.shape[1]))
+    step = max(_ONE_THREAD_PRODUCTS // max(right.size, 1), 1)
+    for first in range(0, len(left), step):
+        np.dot(left[first : first + step], right, product[first : first + step])
+    return product
+
+
+@inlined
+def _transposed(matrix: Floats) -> Floats:
+    result = np.empty((matrix.shape[1], len(matrix)))
+    for i in range(len(result)):
+        for j in range(len(matrix)):
+            result[i, j] = matrix[j, i]
+    return result
 
 
 @kernel
@@ -18,22 +43,31 @@ def project(cov: Floats, jacobian: Floats, variance: Floats) -> tuple[Floats, Fl
     spread = np.zeros((rows, size))
     for i in range(rows):
         for k in range(size):
-            if jacobian[i, k] != 0.0:
-                _add_row(spread, i, cov, k, jacobian[i, k])
-    innovation_cov = np.zeros((rows, rows))
+            add_row(spread, i, cov, k, jacobian[i, k])
+    innovation_cov = _product(spread, _transposed(jacobian))
     for i in range(rows):
-        innovation_cov[i, i] = variance[i]
-        for k in range(size):
-            if jacobian[i, k] != 0.0:
-                for j in range(rows):
-                    innovation_cov[i, j] += jacobian[i, k] * spread[j, k]
+        innovation_cov[i, i] += variance[i]
     return spread, innovation_cov
 
 
 @kernel
-def _add_row(target: Floats, i: int, source: Floats, k: int, factor: float) -> None:
-    for j in range(target.shape[1]):
-        target[i, j] += factor * source[k, j]
+def _whitener(matrix: Floats, kept: Bools) -> Floats:
+    """Give the inverse of the kept rows' Cholesky factor; the other rows and columns are zero."""
+    rows = len(kept)
+    lower, inverse = np.zeros((rows, rows)), np.zeros((rows, rows))
+    for i in range(rows):
+        if not kept[i]:
+            continue
+        for j in range(i + 1):
+            if kept[j]:
+                rest = matrix[i, j]
+                for k in range(j):
+                    rest -= lower[i, k] * lower[j, k]
+                lower[i, j] = rest * inverse[j, j] if j < i else np.sqrt(rest)
+        inverse[i, i] = 1.0 / lower[i, i]
+        for k in range(i):
+            add_row(inverse, i, inverse, k, -lower[i, k] * inverse[i, i])
+    return inverse
 
 
 @kernel
@@ -42,49 +76,20 @@ def cholesky_solve(matrix: Floats, kept: Bools, right: Floats) -> Floats:
 
     The result is NaN if the matrix is not positive definite.
     """
-    rows = len(kept)
-    lower, result = np.zeros((rows, rows)), np.zeros(right.shape)
-    for i in range(rows):
-        if not kept[i]:
-            continue
-        _add_row(result, i, right, i, 1.0)
-        for j in range(i + 1):
-            if kept[j]:
-                rest = matrix[i, j]
-                for k in range(j):
-                    rest -= lower[i, k] * lower[j, k]
-                lower[i, j] = rest / lower[j, j] if j < i else np.sqrt(rest)
-        _substitute(result, i, lower, 0, i)
-    for i in range(rows - 1, -1, -1):
-        if kept[i]:
-            for j in range(i + 1, rows):
-                lower[i, j] = lower[j, i]
-            _substitute(result, i, lower, i + 1, rows)
-    return result
+    whitener = _whitener(matrix, kept)
+    return _product(_transposed(whitener), _product(whitener, right))
 
 
 @kernel
-def _substitute(result: Floats, i: int, factor: Floats, start: int, stop: int) -> None:
-    for k in range(start, stop):
-        if factor[i, k] != 0.0:
-            _add_row(result, i, result, k, -factor[i, k])
-    inverse = 1.0 / factor[i, i]
-    for j in range(result.shape[1]):
-        result[i, j] *= inverse
-
-
-@kernel
-def screen(innovation_cov: Floats, innovation: Floats, kept: Bools, gate_sigma: float) -> Floats:
+def screen(weight: Floats, innovation: Floats, kept: Bools, gate_sigma: float) -> Floats:
     """Drop outliers from ``kept``, worst first, and give each row's ratio to the gate.
 
     Each innovation is judged against the prior and all the other rows together (Baarda's w-test).
     So an outlier is found even when the prior is wide, as it is for the clock or after an outage.
+    ``weight``, the inverse of the innovation covariance, is used up.
     """
     rows = len(innovation)
-    identity, ratio = np.zeros((rows, rows)), np.full(rows, np.nan)
-    for i in range(rows):
-        identity[i, i] = 1.0
-    weight = cholesky_solve(innovation_cov, kept, identity)
+    ratio = np.full(rows, np.nan)
     while True:
         worst, worst_ratio = -1, 1.0
         for i in range(rows):
@@ -101,7 +106,7 @@ def screen(innovation_cov: Floats, innovation: Floats, kept: Bools, gate_sigma: 
         kept[worst] = False
         for i in range(rows):
             if kept[i]:
-                _add_row(weight, i, weight, worst, -weight[i, worst] / weight[worst, worst])
+                add_row(weight, i, weight, worst, -weight[i, worst] / weight[worst, worst])
 
 
 @kernel
@@ -119,8 +124,17 @@ def update(
     """
     rows, size = jacobian.shape
     spread, innovation_cov = project(cov, jacobian, variance)
-    ratio = screen(innovation_cov, innovation, kept, gate)
-    gain_t = cholesky_solve(innovation_cov, kept, spread)
+    whitener = _whitener(innovation_cov, kept)
+    ratio = screen(_product(_transposed(whitener), whitener), innovation, kept, gate)
+    is_stale = False
+    for i in range(rows):
+        if not kept[i]:
+            is_stale |= whitener[i, i] != 0.0
+            for j in range(size):
+                spread[i, j] = 0.0
+    if is_stale:
+        whitener = _whitener(innovation_cov, kept)
+    gain_t = _product(_transposed(whitener), _product(whitener, spread))
     error = np.zeros(size)
     for i in range(rows):
         if kept[i]:
@@ -138,17 +152,12 @@ def _joseph(
     """Form ``(I - K H) P (I - K H)' + K R K'`` as ``A - K (H A - R K')``, ``A = P - (H P)' K'``."""
     rows, size = jacobian.shape
     rest = np.zeros((rows, size))
-    for i in range(rows):
-        if not kept[i]:
-            for j in range(size):
-                spread[i, j] = 0.0
     _subtract_product(cov, spread, gain_t)
     for i in range(rows):
         if kept[i]:
-            _add_row(rest, i, gain_t, i, -variance[i])
+            add_row(rest, i, gain_t, i, -variance[i])
             for k in range(size):
-                if jacobian[i, k] != 0.0:
-                    _add_row(rest, i, cov, k, jacobian[i, k])
+                add_row(rest, i, cov, k, jacobian[i, k])
     _subtract_product(cov, gain_t, rest)
     for i in range(size):
         for j in range(i):
@@ -157,14 +166,6 @@ def _joseph(
 
 @kernel
 def _subtract_product(target: Floats, left_t: Floats, right: Floats) -> None:
-    """Take ``left_t' right`` off, four terms at a pass: each pass loads and stores the row."""
-    rows, size = right.shape
-    whole = rows - rows % 4
-    for k in range(size):
-        for i in range(0, whole, 4):
-            a, b, c, d = left_t[i, k], left_t[i + 1, k], left_t[i + 2, k], left_t[i + 3, k]
-            for j in range(size):
-                first = a * right[i, j] + b * right[i + 1, j]
-                target[k, j] -= first + (c * right[i + 2, j] + d * right[i + 3, j])
-        for i in range(whole, rows):
-            _add_row(target, k, right, i, -left_t[i, k])
+    product = _product(_transposed(left_t), right)
+    for i in range(len(target)):
+        add_row(target, i, product, i, -1.0)

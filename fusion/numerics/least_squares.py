@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion.numerics.arrays import Floats
-from fusion.numerics.compiled import kernel
+from fusion.numerics.compiled import inlined, kernel
 
 SINGULAR = 1e9
 """Beyond this condition number round-off could pass for information, so there is no solution."""
@@ -33,7 +33,7 @@ class Fit(NamedTuple):
     redundancy: int
 
 
-@kernel
+@inlined
 def eliminate(matrix: Floats, pivot: int) -> None:
     """Take one step of an inversion in place."""
     inverse = 1.0 / matrix[pivot, pivot]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fusion.numerics.arrays import Bytes, Floats, Ints
-from fusion.numerics.compiled import kernel
+from fusion.numerics.compiled import inlined, kernel
 from fusion.solution import SOLUTION_DTYPE, Solutions
 from hil.outputs.columns import COLUMNS, DECIMALS, ENUMS, WORD, published_values, word
 from hil.sinks import join_rows
@@ -61,7 +61,7 @@ def _write_table(values: Floats, decimals: Ints, letters: Bytes, starts: Ints, t
     return end
 
 
-@kernel
+@inlined
 def _write_number(value: float, decimals: int, text: Bytes, end: int) -> int:
     size, exponent = abs(value), 0
     while size * _POWERS[decimals] >= 1e18:  # more digits than an int64 holds
@@ -80,7 +80,7 @@ def _write_number(value: float, decimals: int, text: Bytes, end: int) -> int:
     return end
 
 
-@kernel
+@inlined
 def _write_digits(digits: int, decimals: int, text: Bytes, start: int) -> int:
     """Write ``digits / 10**decimals``, last digit first, and give where it ends."""
     count = decimals + 1
