@@ -18,11 +18,13 @@ from drivers.files.rinex_obs import RinexObsDriver
 from drivers.framing import as_array
 from drivers.novatel import driver as novatel
 from drivers.novatel.configure import configure as configure_novatel
+from drivers.novatel.driver import NovatelDriver
 from drivers.rtcm import frames as rtcm_frames
 from drivers.rtcm.driver import RtcmDriver
 from drivers.samples import OWN_COLUMNS
 from drivers.ublox.configure import configure as configure_ublox
 from drivers.ublox.driver import UbloxDriver
+from drivers.vectornav import VectorNavDriver
 from fusion.errors import InputError
 from fusion.measurements import Measurement
 from fusion.sensors import SENSORS
@@ -109,9 +111,7 @@ _SPAN = (*_RANGES, Role.NAVIGATION, Role.IMU)
 
 FORMATS = (
     Format("ubx", "u-blox UBX", _SPAN, UbloxDriver, _ubx_proof, configure_ublox),
-    Format(
-        "novatel", "NovAtel logs", _SPAN, novatel.NovatelDriver, novatel.proof, configure_novatel
-    ),
+    Format("novatel", "NovAtel logs", _SPAN, NovatelDriver, novatel.proof, configure_novatel),
     Format(
         "novatel_antenna2",
         "NovAtel's second antenna",
@@ -125,14 +125,7 @@ FORMATS = (
     Format("gbas", "GBAS blocks", (Role.CORRECTIONS,), gbas.GbasDriver, gbas.proof),
     Format("sbas", "an SBAS log", (Role.CORRECTIONS,), sbas_log.SbasLogDriver, sbas_log.proof),
     Format("rinex_nav", "RINEX navigation", (Role.NAVIGATION,), RinexNavDriver, _NAV_PROOF),
-    Format(
-        "vectornav",
-        "VectorNav",
-        _AHRS,
-        vectornav.VectorNavDriver,
-        vectornav.proof,
-        vectornav.configure,
-    ),
+    Format("vectornav", "VectorNav", _AHRS, VectorNavDriver, vectornav.proof, vectornav.configure),
     Format("xsens", "Xsens MTData2", _AHRS, xsens.XsensDriver, xsens.proof, xsens.configure),
     Format("mavlink", "MAVLink", _AHRS, mavlink.MavlinkDriver, mavlink.proof),
     Format("tlog", "a MAVLink telemetry log", _AHRS, mavlink.TlogDriver, mavlink.tlog_proof),
@@ -256,7 +249,7 @@ class DetectingDriver:
         self._driver, self.format = found.driver(self._name), found
         if self._hint and isinstance(self._driver, Undated):
             self._driver.use_hint(self._hint)
-        if self._span_type is not None and isinstance(self._driver, novatel.NovatelDriver):
+        if self._span_type is not None and isinstance(self._driver, NovatelDriver):
             self._driver.assume_imu(self._span_type)
         if isinstance(self._driver, RinexObsDriver):
             self._driver.glonass_channels = self.glonass_channels

@@ -6,26 +6,23 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from fusion.numerics.arrays import Floats, Ints, Records
+from fusion.numerics.arrays import Floats, Ints, Records, aligned_dtype
 
 SLIP = 1
 """Observation flag: lock may have been lost since this signal's previous epoch."""
 HALF_CYCLE = 2
 """Observation flag: the half-cycle ambiguity is open, so the carrier is not used."""
 
-OBSERVATION_DTYPE = np.dtype(
-    [
-        ("sat", np.int16),  # see fusion.gnss.signals
-        ("band", np.uint8),  # the digit of the RINEX 3 code: 1 for "1C"
-        ("attribute", np.uint8),  # its letter: ord("C")
-        ("flags", np.uint8),
-        ("frequency_hz", np.float64),
-        ("pseudorange_m", np.float64),
-        ("carrier_cycles", np.float64),  # grows with range, as in RINEX
-        ("doppler_hz", np.float64),  # positive when approaching, as in RINEX
-        ("cn0_dbhz", np.float64),
-    ],
-    align=True,
+OBSERVATION_DTYPE = aligned_dtype(
+    sat=np.int16,  # see fusion.gnss.signals
+    band=np.uint8,  # the digit of the RINEX 3 code: 1 for "1C"
+    attribute=np.uint8,  # its letter: ord("C")
+    flags=np.uint8,
+    frequency_hz=np.float64,
+    pseudorange_m=np.float64,
+    carrier_cycles=np.float64,  # grows with range, as in RINEX
+    doppler_hz=np.float64,  # positive when approaching, as in RINEX
+    cn0_dbhz=np.float64,
 )
 """One signal of one satellite. A value that is missing or invalid is NaN."""
 
@@ -44,45 +41,42 @@ class NavMessage(IntEnum):
     """BeiDou's geostationary satellites."""
 
 
-EPHEMERIS_DTYPE = np.dtype(
-    [
-        ("sat", np.int16),
-        ("message", np.uint8),  # NavMessage
-        ("iode", np.int32),
-        ("iodc", np.int32),
-        ("health", np.int32),  # the bits of the RINEX health field; 0 is healthy
-        ("toe_ns", np.int64),  # every time is GPS time
-        ("toc_ns", np.int64),
-        ("sent_ns", np.int64),  # when it was broadcast; 0 if unknown
-        ("fit_interval_s", np.float64),  # 0 if not stated
-        ("accuracy_m", np.float64),  # URA or SISA; negative if the satellite predicts none
-        ("af0_s", np.float64),
-        ("af1_sps", np.float64),
-        ("af2_sps2", np.float64),
-        # LNAV: TGD, 0. Galileo: BGD E1-E5a, BGD E1-E5b. BeiDou: TGD1, TGD2. GLONASS: L2 - L1, 0
-        ("group_delay_s", np.float64, (2,)),
-        ("sqrt_a", np.float64),
-        ("eccentricity", np.float64),
-        ("m0_rad", np.float64),
-        ("delta_n_radps", np.float64),
-        ("omega0_rad", np.float64),  # longitude of the node at the start of the week
-        ("omega_dot_radps", np.float64),
-        ("i0_rad", np.float64),
-        ("i_dot_radps", np.float64),
-        ("perigee_rad", np.float64),
-        ("cuc_rad", np.float64),
-        ("cus_rad", np.float64),
-        ("crc_m", np.float64),
-        ("crs_m", np.float64),
-        ("cic_rad", np.float64),
-        ("cis_rad", np.float64),
-        # GLONASS has these in place of the elements: its state at toe, in PZ-90.
-        ("pos_e_m", np.float64, (3,)),
-        ("vel_e_mps", np.float64, (3,)),
-        ("lunisolar_e_mps2", np.float64, (3,)),
-        ("channel", np.int8),  # -7 to +6
-    ],
-    align=True,
+EPHEMERIS_DTYPE = aligned_dtype(
+    sat=np.int16,
+    message=np.uint8,  # NavMessage
+    iode=np.int32,
+    iodc=np.int32,
+    health=np.int32,  # the bits of the RINEX health field; 0 is healthy
+    toe_ns=np.int64,  # every time is GPS time
+    toc_ns=np.int64,
+    sent_ns=np.int64,  # when it was broadcast; 0 if unknown
+    fit_interval_s=np.float64,  # 0 if not stated
+    accuracy_m=np.float64,  # URA or SISA; negative if the satellite predicts none
+    af0_s=np.float64,
+    af1_sps=np.float64,
+    af2_sps2=np.float64,
+    # LNAV: TGD, 0. Galileo: BGD E1-E5a, BGD E1-E5b. BeiDou: TGD1, TGD2. GLONASS: L2 - L1, 0
+    group_delay_s=(np.float64, (2,)),
+    sqrt_a=np.float64,
+    eccentricity=np.float64,
+    m0_rad=np.float64,
+    delta_n_radps=np.float64,
+    omega0_rad=np.float64,  # longitude of the node at the start of the week
+    omega_dot_radps=np.float64,
+    i0_rad=np.float64,
+    i_dot_radps=np.float64,
+    perigee_rad=np.float64,
+    cuc_rad=np.float64,
+    cus_rad=np.float64,
+    crc_m=np.float64,
+    crs_m=np.float64,
+    cic_rad=np.float64,
+    cis_rad=np.float64,
+    # GLONASS has these in place of the elements: its state at toe, in PZ-90.
+    pos_e_m=(np.float64, (3,)),
+    vel_e_mps=(np.float64, (3,)),
+    lunisolar_e_mps2=(np.float64, (3,)),
+    channel=np.int8,  # -7 to +6
 )
 """One broadcast orbit and clock. What a message lacks is zero.
 

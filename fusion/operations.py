@@ -63,11 +63,8 @@ def resolve_operation(settings: IntegritySettings) -> Operation:
     Unless it is given, ``p_thres`` stays the same fraction of the integrity budget.
     """
     preset = OPERATIONS[settings.operation]
-    given = {
-        key: float(value)
-        for key in Budget._fields
-        if (value := getattr(settings, key, None)) is not None
-    }
+    values = {key: getattr(settings, key, None) for key in Budget._fields}
+    given = {key: float(value) for key, value in values.items() if value is not None}
     for key, value in given.items():
         if not _SMALLEST_RISK <= value < 0.5:
             raise InputError(
@@ -84,9 +81,5 @@ def resolve_operation(settings: IntegritySettings) -> Operation:
             f"integrity.p_thres ({budget.p_thres:g}) lets unmonitored faults use up the whole "
             f"integrity budget; set it below phmi_vertical + phmi_horizontal ({total:g})"
         )
-    return replace(
-        preset,
-        hal_m=float(settings.hal_m or preset.hal_m),
-        val_m=float(settings.val_m or preset.val_m),
-        budget=budget,
-    )
+    hal_m, val_m = float(settings.hal_m or preset.hal_m), float(settings.val_m or preset.val_m)
+    return replace(preset, hal_m=hal_m, val_m=val_m, budget=budget)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fusion.numerics.arrays import Records
+from fusion.numerics.arrays import Records, aligned_dtype
 
 
 class Mode(IntEnum):
@@ -69,40 +69,34 @@ class Corrections(IntEnum):
     PPP = 6
 
 
-SOLUTION_DTYPE = np.dtype(
-    [
-        ("t_ns", np.int64),
-        ("llh", np.float64, (3,)),
-        ("vel_n_mps", np.float64, (3,)),
-        ("euler_rad", np.float64, (3,)),  # roll, pitch, yaw; yaw in [0, 2 pi)
-        ("sigma_pos_n_m", np.float64, (3,)),
-        ("sigma_vel_n_mps", np.float64, (3,)),
-        ("sigma_euler_rad", np.float64, (3,)),
-        ("hpl_m", np.float64),
-        ("vpl_m", np.float64),
-        ("mode", np.uint8),
-        ("integrity", np.uint8),
-        ("reason", np.uint8),
-        ("satellites", np.uint8),  # how many the filter used at the last epoch; 0 when coasting
-        ("corrections", np.uint8),
-    ],
-    align=True,
+SOLUTION_DTYPE = aligned_dtype(
+    t_ns=np.int64,
+    llh=(np.float64, (3,)),
+    vel_n_mps=(np.float64, (3,)),
+    euler_rad=(np.float64, (3,)),  # roll, pitch, yaw; yaw in [0, 2 pi)
+    sigma_pos_n_m=(np.float64, (3,)),
+    sigma_vel_n_mps=(np.float64, (3,)),
+    sigma_euler_rad=(np.float64, (3,)),
+    hpl_m=np.float64,
+    vpl_m=np.float64,
+    mode=np.uint8,
+    integrity=np.uint8,
+    reason=np.uint8,
+    satellites=np.uint8,  # how many the filter used at the last epoch; 0 when coasting
+    corrections=np.uint8,
 )
 """One published row. Inside the process an unknown value is NaN; outputs write it as empty."""
 
-SATELLITE_DTYPE = np.dtype(
-    [
-        ("sat", np.int16),
-        ("use", np.uint8),
-        ("elevation_rad", np.float64),
-        ("azimuth_rad", np.float64),
-        ("cn0_dbhz", np.float64),
-        ("sigma_m", np.float64),  # of the integrity error model
-        ("residual_m", np.float64),  # against the snapshot solution
-        ("range_test_ratio", np.float64),  # filter innovation over its gate; above 1 is rejected
-        ("rate_test_ratio", np.float64),
-    ],
-    align=True,
+SATELLITE_DTYPE = aligned_dtype(
+    sat=np.int16,
+    use=np.uint8,
+    elevation_rad=np.float64,
+    azimuth_rad=np.float64,
+    cn0_dbhz=np.float64,
+    sigma_m=np.float64,  # of the integrity error model
+    residual_m=np.float64,  # against the snapshot solution
+    range_test_ratio=np.float64,  # filter innovation over its gate; above 1 is rejected
+    rate_test_ratio=np.float64,
 )
 
 

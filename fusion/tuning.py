@@ -39,13 +39,9 @@ def resolve(settings: Settings) -> Tuning:
     if is_rooted:
         profile = replace(profile, acceleration_sigma_mps2=_ROOTED_MPS2)
     grade = overridden(GRADES[imu.grade], imu)
-    dynamics = Dynamics(
-        grade.accel_noise_mps_per_sqrt_s**2 + profile.vibration_mps_per_sqrt_s**2,
-        grade.gyro_noise_rad_per_sqrt_s**2,
-        1e-3 * grade.misalignment_mrad,
-        profile.acceleration_sigma_mps2,
-        profile.acceleration_time_s,
-    )
+    accel_psd = grade.accel_noise_mps_per_sqrt_s**2 + profile.vibration_mps_per_sqrt_s**2
+    sensors = accel_psd, grade.gyro_noise_rad_per_sqrt_s**2, 1e-3 * grade.misalignment_mrad
+    dynamics = Dynamics(*sensors, profile.acceleration_sigma_mps2, profile.acceleration_time_s)
     forward_m, right_m, down_m = settings.gnss.lever_arm_m if settings.imu else ZERO
     arm_b = float(forward_m), float(right_m), float(down_m)
     operation = resolve_operation(settings.integrity)

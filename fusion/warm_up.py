@@ -4,21 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fusion import measurements
 from fusion.earth.time import NS_PER_S, WEEK_NS
 from fusion.earth.vectors import norm, take
 from fusion.earth.wgs84 import SEMI_MAJOR_M, gravity_mps2
 from fusion.gnss.geometry import line_to_satellite_e
 from fusion.gnss.orbits import satellite_state
 from fusion.gnss.signals import L1_HZ, SPEED_OF_LIGHT_MPS
-from fusion.measurements import (
-    EPHEMERIS_DTYPE,
-    OBSERVATION_DTYPE,
-    BaroSamples,
-    Ephemerides,
-    GnssEpoch,
-    ImuSamples,
-    Measurement,
-)
 from fusion.numerics.arrays import Floats, Records
 from fusion.settings import (
     BaroSettings,
@@ -39,7 +31,7 @@ _SKY_RAD = np.radians(
 )
 
 
-def warm_up_run(settings: Settings) -> tuple[Settings, Iterator[Measurement]]:
+def warm_up_run(settings: Settings) -> tuple[Settings, Iterator[measurements.Measurement]]:
     """Give plain settings with the same sensors, and a run along the equator with one fault."""
     plain = Settings(
         imu=ImuSettings(grade="industrial") if settings.imu else None,
@@ -58,32 +50,32 @@ def warm_up_run(settings: Settings) -> tuple[Settings, Iterator[Measurement]]:
     return plain, _measurements()
 
 
-def _measurements() -> Iterator[Measurement]:
-    orbits = np.zeros(len(_SKY_RAD), EPHEMERIS_DTYPE)
+def _measurements() -> Iterator[measurements.Measurement]:
+    orbits = np.zeros(len(_SKY_RAD), measurements.EPHEMERIS_DTYPE)
     orbits["sat"] = 1 + np.arange(len(orbits))
     orbits["toe_ns"] = orbits["toc_ns"] = _START_NS
     orbits["sqrt_a"], orbits["i0_rad"] = 5153.6, 0.5 * np.pi
     orbits["m0_rad"], orbits["omega0_rad"] = _SKY_RAD.T
-    yield Ephemerides(orbits)
+    yield measurements.Ephemerides(orbits)
     for elapsed_ns in range(0, int(_END_S * NS_PER_S), _STEP_NS):
         t_ns = _START_NS + elapsed_ns + np.arange(1 - _STEP_NS, 2, _STEP_NS // 10)[1:]
         accel = np.tile([0.0, 0.0, -gravity_mps2(0.0, 0.0)], (len(t_ns), 1))
         accel[:, 0] = np.maximum((t_ns - _START_NS) * 1e-9 - _REST_S, 0.0)
-        yield BaroSamples(t_ns, np.full(len(t_ns), 101_325.0))
-        yield ImuSamples(t_ns, accel, np.zeros_like(accel))
+        yield measurements.BaroSamples(t_ns, np.full(len(t_ns), 101_325.0))
+        yield measurements.ImuSamples(t_ns, accel, np.zeros_like(accel))
         yield _epoch(orbits, elapsed_ns)
 
 
-def _epoch(orbits: Records, elapsed_ns: int) -> GnssEpoch:
+def _epoch(orbits: Records, elapsed_ns: int) -> measurements.GnssEpoch:
     elapsed_s = elapsed_ns * 1e-9
-    signals = np.zeros(len(orbits), OBSERVATION_DTYPE)
+    signals = np.zeros(len(orbits), measurements.OBSERVATION_DTYPE)
     signals["sat"], signals["band"], signals["attribute"] = orbits["sat"], 1, ord("C")
     signals["frequency_hz"], signals["cn0_dbhz"], signals["carrier_cycles"] = L1_HZ, 45.0, np.nan
     before_m, after_m = (_ranges_m(orbits, elapsed_s + step_s) for step_s in (-0.01, 0.01))
     signals["pseudorange_m"] = 0.5 * (before_m + after_m)
     signals["doppler_hz"] = (before_m - after_m) / 0.02 * L1_HZ / SPEED_OF_LIGHT_MPS
     signals["pseudorange_m"][1] += 150.0 * (elapsed_s > _FAULT_S)
-    return GnssEpoch(_START_NS + elapsed_ns, signals)
+    return measurements.GnssEpoch(_START_NS + elapsed_ns, signals)
 
 
 def _ranges_m(orbits: Records, elapsed_s: float) -> Floats:

@@ -21,8 +21,12 @@ def say(*texts: object, sep: str = " ", file: TextIO | None = None, flush: bool 
     print(harmless(sep.join(map(str, texts))), file=file, flush=flush)
 
 
+def remark(text: str) -> None:
+    say(text, file=sys.stderr, flush=True)
+
+
 def warn(text: str) -> None:
-    say(f"warning: {text}", file=sys.stderr, flush=True)
+    remark(f"warning: {text}")
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:

@@ -8,44 +8,16 @@ from typing import Any
 import numpy as np
 
 from drivers.driver import LineDriver
+from drivers.files import rinex_header
 from drivers.files.rinex2 import Rinex3Lines
-from drivers.files.rinex_header import (
-    END_LABEL,
-    VERSION_LABEL,
-    Version,
-    label_of,
-    read_leap_seconds,
-    read_version,
-    unfinished_header,
-)
 from drivers.navdata import glonass
 from drivers.text import decode
-from fusion.earth.time import (
-    DAY_S,
-    LEAP_UTC_NS,
-    NS_PER_S,
-    WEEK_S,
-    from_calendar,
-    leap_seconds,
-    nearest_in_week,
-    to_ns,
-    utc_to_gps,
-)
-from fusion.gnss.signals import (
-    GPS_MINUS_BEIDOU_S,
-    System,
-    is_beidou_geo,
-    parse_satellite,
-    system_of,
-)
-from fusion.measurements import (
-    EPHEMERIS_DTYPE,
-    Ephemerides,
-    Klobuchar,
-    LeapSeconds,
-    Measurement,
-    NavMessage,
-)
+from fusion import measurements
+from fusion.earth import time
+from fusion.earth.time import DAY_S, NS_PER_S, WEEK_S, nearest_in_week, to_ns
+from fusion.gnss import signals
+from fusion.gnss.signals import System, parse_satellite, system_of
+from fusion.measurements import EPHEMERIS_DTYPE, Measurement, NavMessage
 
 # The fields of a record, a line at a time. "-" is one that is not needed.
 _FIELDS = (
@@ -87,7 +59,7 @@ class RinexNavDriver(LineDriver):
 
     def __init__(self, name: str) -> None:
         super().__init__(name, Rinex3Lines)
-        self._version: Version | None = None
+        self._version: rinex_header.Version | None = None
         self._in_header = True
         self._leap_s = 0
         self._ionosphere: dict[str, list[float]] = {}
@@ -99,7 +71,7 @@ class RinexNavDriver(LineDriver):
         """Give the last record."""
         self._read_lines(self._lines.finish())
         if self._in_header:
-            raise unfinished_header(self._name, self._version)
+            raise rinex_header.unfinished_header(self._name, self._version)
         self._close_record()
         return self._take()
 
@@ -112,9 +84,10 @@ class RinexNavDriver(LineDriver):
             line = decode(raw).rstrip()
             if not line:
                 continue
-            if self._version is None or label_of(line) == VERSION_LABEL:
+            if self._version is None or rinex_header.label_of(line) == rinex_header.VERSION_LABEL:
                 self._close_record()
-                self._version, self._in_header = read_version(self._name, line, "N"), True
+                self._version = rinex_header.read_version(self._name, line, "N")
+                self._in_header = True
             elif self._in_header:
                 self._read_header_line(line)
             else:
@@ -124,13 +97,13 @@ class RinexNavDriver(LineDriver):
                     self._record.append(line)
 
     def _read_header_line(self, line: str) -> None:
-        label = label_of(line)
+        label = rinex_header.label_of(line)
         try:
-            if label == END_LABEL:
+            if label == rinex_header.END_LABEL:
                 self._in_header = False
             elif label == "LEAP SECONDS":
-                self._leap_s = read_leap_seconds(line)
-                self._emit(LeapSeconds(self._leap_s))
+                self._leap_s = rinex_header.read_leap_seconds(line)
+                self._emit(measurements.LeapSeconds(self._leap_s))
             elif label == "IONOSPHERIC CORR" and line[:4] in ("GPSA", "GPSB"):
                 self._ionosphere[line[:4]] = [
                     _number(line[k : k + 12], 12) for k in (5, 17, 29, 41)
@@ -184,7 +157,7 @@ class RinexNavDriver(LineDriver):
     def _emit_klobuchar(self, alpha: list[float], beta: list[float]) -> None:
         if any(beta):  # Converters write zeros for coefficients that they never received.
             (a0, a1, a2, a3), (b0, b1, b2, b3) = alpha, beta
-            self._emit(Klobuchar((a0, a1, a2, a3), (b0, b1, b2, b3)))
+            self._emit(measurements.Klobuchar((a0, a1, a2, a3), (b0, b1, b2, b3)))
 
     def _emit(self, measurement: Measurement) -> None:
         self._out = [*self._take(), measurement]
@@ -192,7 +165,7 @@ class RinexNavDriver(LineDriver):
     def _take(self) -> list[Measurement]:
         out, self._out = self._out, []
         if self._ephemerides:
-            out.append(Ephemerides(np.array(self._ephemerides, EPHEMERIS_DTYPE)))
+            out.append(measurements.Ephemerides(np.array(self._ephemerides, EPHEMERIS_DTYPE)))
             self._ephemerides = []
         return out
 
@@ -221,7 +194,7 @@ def _date_ns(line: str) -> int:
     year, month, day, hour, minute, second = map(int, line[3:23].split())
     if not (1980 <= year < 2200 and 0 <= hour < 24 and 0 <= minute < 60 and 0 <= second < 60):
         raise ValueError("no such time")
-    return from_calendar(year, month, day, hour, minute, second)
+    return time.from_calendar(year, month, day, hour, minute, second)
 
 
 def _keplerian(sat: int, lines: list[str]) -> dict[str, Any]:
@@ -247,10 +220,10 @@ def _glonass(lines: list[str], header_leap_s: int) -> dict[str, Any]:
     """Read a record of four lines or five, whatever version the file claims."""
     fields = _read_fields(lines, _GLONASS_FIELDS[: max(len(lines), 4)])
     utc_ns = _date_ns(lines[0])
-    toe_ns = utc_to_gps(utc_ns)
+    toe_ns = time.utc_to_gps(utc_ns)
     # Headers are often stale, so one counts only for leap seconds that the table does not know.
-    if utc_ns > LEAP_UTC_NS[-1]:
-        toe_ns += max(header_leap_s - leap_seconds(toe_ns), 0) * NS_PER_S
+    if utc_ns > time.LEAP_UTC_NS[-1]:
+        toe_ns += max(header_leap_s - time.leap_seconds(toe_ns), 0) * NS_PER_S
     delay_s, ft, flags = (
         fields[name] if fields[name] < _UNKNOWN else 0 for name in ("l2_delay_s", "ft", "flags")
     )
@@ -278,9 +251,9 @@ def _glonass(lines: list[str], header_leap_s: int) -> dict[str, Any]:
 
 
 def _beidou(sat: int, fields: dict[str, Any]) -> dict[str, Any]:
-    ahead_ns = GPS_MINUS_BEIDOU_S * NS_PER_S
+    ahead_ns = signals.GPS_MINUS_BEIDOU_S * NS_PER_S
     return {
-        "message": NavMessage.D2 if is_beidou_geo(sat) else NavMessage.D1,
+        "message": NavMessage.D2 if signals.is_beidou_geo(sat) else NavMessage.D1,
         "iodc": fields["fit_h"],  # AODC has its place
         "group_delay_s": (fields["delay_s"], fields["iodc_or_delay"]),
         "accuracy_m": fields["accuracy_m"] if fields["accuracy_m"] < _NO_URA_M else -1.0,

@@ -85,15 +85,10 @@ def _state_record(record: Any) -> str:
     toe_ns = int(record["toe_ns"])
     _, frame_s = to_week(gps_to_utc(int(record["sent_ns"]) or toe_ns))
     state = (record["pos_e_m"], record["vel_e_mps"], record["lunisolar_e_mps2"])
-    return _record(
-        record["sat"],
-        gps_to_utc(toe_ns),
-        [record["af0_s"], record["af1_sps"], frame_s],
-        *(
-            [*(vector[axis] / 1000 for vector in state), last]
-            for axis, last in enumerate((record["health"], record["channel"], 0))
-        ),
-    )
+    clock = [record["af0_s"], record["af1_sps"], frame_s]
+    ends = record["health"], record["channel"], 0
+    axes = ([*(vector[axis] / 1000 for vector in state), end] for axis, end in enumerate(ends))
+    return _record(record["sat"], gps_to_utc(toe_ns), clock, *axes)
 
 
 def _record(sat: int, t_ns: int, *rows: Sequence[float]) -> str:

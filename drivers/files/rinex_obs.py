@@ -6,15 +6,9 @@ import re
 import numpy as np
 
 from drivers.driver import LineDriver
+from drivers.files import rinex_header
 from drivers.files.rinex2 import Rinex3Lines
-from drivers.files.rinex_header import (
-    END_LABEL,
-    VERSION_LABEL,
-    header_line,
-    label_of,
-    read_version,
-    unfinished_header,
-)
+from drivers.files.rinex_header import END_LABEL, VERSION_LABEL, label_of, unfinished_header
 from drivers.files.rinex_obs_header import ObservationHeader, RowLayout
 from drivers.files.rinex_obs_rows import BROKEN, UNFINISHED, read_rows
 from drivers.text import decode
@@ -119,7 +113,7 @@ class RinexObsDriver(LineDriver):
         if not line:
             return
         if self._header is None or label_of(line) == VERSION_LABEL:
-            self._header = ObservationHeader(read_version(self._name, line, "O"))
+            self._header = ObservationHeader(rinex_header.read_version(self._name, line, "O"))
             self._in_header = True
         elif _EVENT.fullmatch(raw):
             self.counters["events"] += 1
@@ -178,5 +172,5 @@ def warm_up() -> None:
         ("G    1 C1C", "SYS / # / OBS TYPES"),
         ("", END_LABEL),
     )
-    text = "".join(header_line(content, label) for content, label in header)
+    text = "".join(rinex_header.header_line(content, label) for content, label in header)
     RinexObsDriver("warm-up").feed(f"{text}> 2020 01 01 00 00  0.0000000  0  0\n".encode())

@@ -6,24 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.files.rinex_header import (
-    GPS_AHEAD_S,
-    Version,
-    label_of,
-    read_leap_seconds,
-)
+from drivers.files import rinex_header
 from fusion.earth.time import NS_PER_S, utc_to_gps
 from fusion.earth.vectors import ZERO, Vector
 from fusion.earth.wgs84 import displaced, to_ecef, to_llh
-from fusion.gnss.signals import (
-    BAND_HZ,
-    SYSTEM_COUNT,
-    SYSTEM_LETTERS,
-    SYSTEM_STRIDE,
-    System,
-    glonass_carrier_hz,
-    parse_satellite,
-)
+from fusion.gnss import signals
+from fusion.gnss.signals import SYSTEM_COUNT, SYSTEM_STRIDE, System
 from fusion.measurements import Station
 from fusion.numerics.arrays import Floats, Ints
 
@@ -61,7 +49,7 @@ def _three_numbers(line: str) -> Vector | None:
 class ObservationHeader:
     """Collects header lines, from the top of the file or from an event record."""
 
-    def __init__(self, version: Version) -> None:
+    def __init__(self, version: rinex_header.Version) -> None:
         self.version = version
         self._types: dict[System, list[str]] = {}
         self._declared: dict[System, int] = {}
@@ -85,7 +73,7 @@ class ObservationHeader:
 
     def read(self, line: str) -> None:
         """Take one line; ``ValueError`` if it is needed and damaged."""
-        match label_of(line):
+        match rinex_header.label_of(line):
             case "SYS / # / OBS TYPES":
                 self._read_types(line)
             case "SYS / SCALE FACTOR":
@@ -93,13 +81,13 @@ class ObservationHeader:
             case "GLONASS SLOT / FRQ #":
                 for name, channel in re.findall(r"(R[ \d]\d) +([-+]?\d+)", line[:60]):
                     if -7 <= int(channel) <= 6:
-                        self._channels[parse_satellite(name)] = int(channel)
+                        self._channels[signals.parse_satellite(name)] = int(channel)
             case "TIME OF FIRST OBS":
                 self._time_system = line[43:60].strip().upper() or self._time_system
-                if self._time_system not in (*GPS_AHEAD_S, *_UTC_SYSTEMS):
+                if self._time_system not in (*rinex_header.GPS_AHEAD_S, *_UTC_SYSTEMS):
                     raise ValueError(f"unknown time system {self._time_system!r}")
             case "LEAP SECONDS" if line[:6].strip():
-                self._leap_s = read_leap_seconds(line)
+                self._leap_s = rinex_header.read_leap_seconds(line)
             case "APPROX POSITION XYZ":
                 self._marker_e = _three_numbers(line)
             case "ANTENNA: DELTA H/E/N":
@@ -108,7 +96,7 @@ class ObservationHeader:
     def to_gps(self, t_ns: int) -> int:
         """Convert from the file's time system."""
         if self._time_system not in _UTC_SYSTEMS:
-            return t_ns + GPS_AHEAD_S[self._time_system] * NS_PER_S
+            return t_ns + rinex_header.GPS_AHEAD_S[self._time_system] * NS_PER_S
         gps_ns = utc_to_gps(t_ns)
         # The table follows a leap inside the file; the header knows of leaps after the table.
         return max(gps_ns, t_ns + (self._leap_s or 0) * NS_PER_S)
@@ -118,17 +106,17 @@ class ObservationHeader:
         if not self._types:
             raise ValueError("there is no SYS / # / OBS TYPES line")
         fields = {system: self._signal_fields(system) for system in self._types}
-        signals = np.full((SYSTEM_COUNT, max(map(len, fields.values())), 6), ABSENT, np.int64)
+        slots = np.full((SYSTEM_COUNT, max(map(len, fields.values())), 6), ABSENT, np.int64)
         divisors = np.zeros((SYSTEM_COUNT, max(map(len, self._types.values())) + 1))
         for system, types in self._types.items():
             for index, (signal, numbers) in enumerate(fields[system].items()):
-                signals[system, index] = (*signal, *numbers)
+                slots[system, index] = (*signal, *numbers)
             common = self._factors.get((system, ""), 1)
             divisors[system, : len(types)] = [self._factors.get((system, t), common) for t in types]
-        carriers_hz = np.repeat(BAND_HZ, SYSTEM_STRIDE, axis=0)
+        carriers_hz = np.repeat(signals.BAND_HZ, SYSTEM_STRIDE, axis=0)
         for sat, channel in (other_channels | self._channels).items():
-            carriers_hz[sat, 1:3] = [glonass_carrier_hz(band, channel) for band in (1, 2)]
-        return RowLayout(signals, divisors, carriers_hz)
+            carriers_hz[sat, 1:3] = [signals.glonass_carrier_hz(band, channel) for band in (1, 2)]
+        return RowLayout(slots, divisors, carriers_hz)
 
     def _signal_fields(self, system: System) -> dict[tuple[int, int], list[int]]:
         types = self._types[system]
@@ -148,9 +136,9 @@ class ObservationHeader:
         return fields
 
     def _start_system(self, letter: str) -> None:
-        if letter not in SYSTEM_LETTERS:
+        if letter not in signals.SYSTEM_LETTERS:
             raise ValueError(f"unknown satellite system {letter!r}")
-        self._system = System(SYSTEM_LETTERS.index(letter))
+        self._system = System(signals.SYSTEM_LETTERS.index(letter))
 
     def _read_types(self, line: str) -> None:
         if line[0] != " ":

@@ -2,25 +2,9 @@
 
 import numpy as np
 
-from drivers.files.decimals import (
-    POINT,
-    SPACE,
-    ZERO,
-    is_digit,
-    line_end,
-    read_decimal,
-    skip_blanks,
-    to_float,
-)
-from drivers.files.rinex_obs_header import (
-    ABSENT,
-    ATTRIBUTE,
-    BAND,
-    CARRIER,
-    CODE,
-    DOPPLER,
-    STRENGTH,
-)
+from drivers.files import decimals
+from drivers.files.decimals import POINT, SPACE, ZERO, is_digit, skip_blanks
+from drivers.files.rinex_obs_header import ABSENT, ATTRIBUTE, BAND, CARRIER, CODE, DOPPLER, STRENGTH
 from fusion.gnss.signals import SATELLITE_COUNT, SYSTEM_LETTERS, SYSTEM_STRIDE
 from fusion.measurements import HALF_CYCLE, SLIP
 from fusion.numerics.arrays import Bytes, Floats, Ints, Records
@@ -60,13 +44,13 @@ def _read_fields(text: Bytes, start: int, end: int, divisors: Floats, values: Fl
         if first < min(right, end):
             if right > end:
                 return False
-            mantissa, exponent, mark = read_decimal(text, first, right)
+            mantissa, exponent, mark = decimals.read_decimal(text, first, right)
             if mark != POINT or (mantissa != 0 and text[right - 4] != POINT):
                 return False
             if mantissa != 0:
                 if exponent != -3:
                     return False
-                values[field] = to_float(mantissa, exponent) / divisors[field]
+                values[field] = decimals.to_float(mantissa, exponent) / divisors[field]
         for flag in range(right, min(left + _FIELD_WIDTH, end)):
             if text[flag] != SPACE and not is_digit(text[flag]):
                 return False
@@ -110,7 +94,7 @@ def read_rows(
             return UNFINISHED, position, 0, 0, 0
         if text[position] == _EPOCH_MARK:
             return BROKEN, position, 0, 0, 0
-        start, end = position, line_end(text, position)
+        start, end = position, decimals.line_end(text, position)
         position = end + 1
         if skip_blanks(text, start, end) == end:
             continue

@@ -2,20 +2,15 @@
 
 from drivers.files.rinex_header import END_LABEL, header_line, list_lines, opening_lines
 from fusion.earth.time import NS_PER_S, to_calendar
-from fusion.gnss.signals import (
-    SYSTEM_LETTERS,
-    SYSTEM_STRIDE,
-    System,
-    glonass_carrier_hz,
-    satellite_name,
-)
+from fusion.gnss import signals
+from fusion.gnss.signals import SYSTEM_LETTERS, SYSTEM_STRIDE, satellite_name
 from fusion.measurements import HALF_CYCLE, SLIP, GnssEpoch, Station
 
 _STAMP_NS = 100
 _NO_VALUE = " " * 14
 _NO_SIGNAL = " " * 64
 _LLI = {0: " ", SLIP: "1", HALF_CYCLE: "2", SLIP | HALF_CYCLE: "3"}
-_CHANNELS = {round(glonass_carrier_hz(band, k)): k for band in (1, 2) for k in range(-7, 7)}
+_CHANNELS = {round(signals.glonass_carrier_hz(band, k)): k for band in (1, 2) for k in range(-7, 7)}
 
 
 class RinexObsWriter:
@@ -34,7 +29,7 @@ class RinexObsWriter:
             sat, band, attribute, flags, frequency_hz, code, carrier, doppler, cn0 = observation
             columns = self._columns.setdefault(sat // SYSTEM_STRIDE, {})
             column = columns.setdefault((band, attribute), len(columns))
-            if sat // SYSTEM_STRIDE == System.GLONASS and round(frequency_hz) in _CHANNELS:
+            if sat // SYSTEM_STRIDE == signals.System.GLONASS and round(frequency_hz) in _CHANNELS:
                 self._channels[sat] = _CHANNELS[round(frequency_hz)]
             rows.setdefault(sat, {})[column] = (
                 f"{_value(code)}  {_value(carrier)}{_LLI[flags & (SLIP | HALF_CYCLE)]} "

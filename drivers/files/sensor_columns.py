@@ -100,12 +100,8 @@ class BaroColumns(_PressureColumns, kw_only=True):  # type: ignore[call-arg]
         if not self.pressure_altitude:
             return super().to_si(written)
         altitudes_m = (written[:, 0] * _TO_M[self.pressure_altitude_unit]).tolist()
-        return np.array(
-            [
-                [standard_pressure_pa(m) if _LOWEST_M <= m <= _HIGHEST_M else math.nan]
-                for m in altitudes_m
-            ]
-        )
+        plausible_m = (m if _LOWEST_M <= m <= _HIGHEST_M else None for m in altitudes_m)
+        return np.array([[math.nan if m is None else standard_pressure_pa(m)] for m in plausible_m])
 
 
 COLUMNS["baro"] = BaroColumns

@@ -10,15 +10,8 @@ import numpy as np
 from drivers.files.table import Table
 from drivers.files.table_layout import Key
 from drivers.files.table_rows import NO_INTEGER
-from fusion.earth.time import (
-    GPS_EPOCH_UNIX_S,
-    LEAP_UTC_NS,
-    NS_PER_S,
-    WEEK_NS,
-    WEEK_S,
-    from_calendar,
-    utc_to_gps,
-)
+from fusion.earth import time as gps_time
+from fusion.earth.time import GPS_EPOCH_UNIX_S, NS_PER_S, WEEK_NS, WEEK_S
 from fusion.numerics.arrays import Bools, Ints
 
 TimeScale: TypeAlias = Literal["gps_tow", "gps", "unix", "iso"]
@@ -32,7 +25,7 @@ _SPANS_S = {
     "unix": (_FIRST_S + GPS_EPOCH_UNIX_S, _LAST_S + GPS_EPOCH_UNIX_S),
     "gps": (_FIRST_S, _LAST_S),
 }
-_LEAPS_NS = np.array(LEAP_UTC_NS)
+_LEAPS_NS = np.array(gps_time.LEAP_UTC_NS)
 _ISO = re.compile(
     r"(\d{4}[-/]\d\d?[-/]\d\d?[T _]+\d\d?:\d\d):([0-5]\d|60)(?:[.,](\d+))?"
     r" *(|Z|GPST?|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?[0-5]\d)?)",
@@ -92,7 +85,7 @@ def _minute_to_gps(text: str, zone: str) -> int:
     """Convert a minute's start, so that a leap second 60 is one more second of that minute."""
     year, month, day, hour, minute = map(int, re.findall(r"\d+", text))
     datetime(year, month, day, hour, minute)
-    t_ns = from_calendar(year, month, day, hour, minute, 0)
+    t_ns = gps_time.from_calendar(year, month, day, hour, minute, 0)
     if not 0 <= t_ns < _LAST_S * NS_PER_S:
         raise ValueError("outside GPS time")
     if zone.startswith("GPS"):
@@ -100,4 +93,4 @@ def _minute_to_gps(text: str, zone: str) -> int:
     if offset := re.search(r"([-+])(\d\d):?(\d\d)?", zone):
         sign, hours, minutes = offset.groups("0")
         t_ns -= int(f"{sign}1") * (int(hours) * 60 + int(minutes)) * 60 * NS_PER_S
-    return utc_to_gps(t_ns)
+    return gps_time.utc_to_gps(t_ns)

@@ -298,15 +298,11 @@ def read_table(
     """Read a whole file, gzipped or not. The columns are as for ``TableReader``."""
     reader = TableReader(str(path), required, optional, sparse=sparse, text=text)
     blocks = [*reader.blocks(file_chunks(path)), reader.empty()]
-    return Table(
-        str(path),
-        blocks[0].slots,
-        np.concatenate([block.values for block in blocks]),
-        np.concatenate([block.parts for block in blocks]),
-        {key: [cell for block in blocks for cell in block.text[key]] for key in blocks[0].text},
-        np.concatenate([block.lines for block in blocks]),
-        reader.errors,
-    )
+    values = np.concatenate([block.values for block in blocks])
+    parts = np.concatenate([block.parts for block in blocks])
+    cells = {key: [cell for block in blocks for cell in block.text[key]] for key in blocks[0].text}
+    lines = np.concatenate([block.lines for block in blocks])
+    return Table(str(path), blocks[0].slots, values, parts, cells, lines, reader.errors)
 
 
 def file_chunks(path: str | os.PathLike[str]) -> Iterator[bytes]:

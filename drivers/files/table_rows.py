@@ -2,15 +2,8 @@
 
 import numpy as np
 
-from drivers.files.decimals import (
-    NO_MARK,
-    NOT_A_NUMBER,
-    SPACE,
-    line_end,
-    read_decimal,
-    skip_blanks,
-    to_float,
-)
+from drivers.files import decimals
+from drivers.files.decimals import NO_MARK, SPACE
 from fusion.numerics.arrays import Bytes, Floats, Ints
 from fusion.numerics.compiled import kernel
 
@@ -54,7 +47,7 @@ def _next_cell(text: Bytes, position: int, end: int, separator: int) -> tuple[in
     while right > left and text[right - 1] <= SPACE:
         right -= 1
     if quoted and right - left >= 2 and text[right - 1] == _QUOTE:
-        left, right = skip_blanks(text, left + 1, right - 1), right - 1
+        left, right = decimals.skip_blanks(text, left + 1, right - 1), right - 1
         while right > left and text[right - 1] <= SPACE:
             right -= 1
     return left, right, position, quoted
@@ -98,10 +91,10 @@ def _read_row(
                 values[slot] = np.nan
                 verdict = BAD_NUMBER if kind == NUMBER else GOOD
             else:
-                mantissa, exponent, mark = read_decimal(text, left, right)
+                mantissa, exponent, mark = decimals.read_decimal(text, left, right)
                 parts[slot, 0], parts[slot, 1] = mantissa, exponent
-                values[slot] = to_float(mantissa, exponent)
-                if mark == NOT_A_NUMBER or not np.isfinite(values[slot]):
+                values[slot] = decimals.to_float(mantissa, exponent)
+                if mark == decimals.NOT_A_NUMBER or not np.isfinite(values[slot]):
                     verdict = BAD_NUMBER
                 elif mark != NO_MARK:
                     verdict = GOOD if table_mark == NO_MARK or table_mark == mark else MIXED_MARKS
@@ -147,7 +140,7 @@ def read_rows(
         Why and where reading stopped.
     """
     while position < len(text):
-        end = line_end(text, position)
+        end = decimals.line_end(text, position)
         verdict = _read_row(text, position, end, dialect, plan, values[row], parts[row])
         if verdict == GOOD:
             lines[row] = line

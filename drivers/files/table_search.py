@@ -2,15 +2,8 @@
 
 from collections.abc import Sequence
 
-from drivers.files.table_layout import (
-    Key,
-    Layout,
-    locate,
-    match_header,
-    plain_name,
-    split_data,
-    split_names,
-)
+from drivers.files import table_layout
+from drivers.files.table_layout import Key, Layout, plain_name
 from fusion.errors import InputError
 
 MAX_DATA_LINES = 100
@@ -41,16 +34,16 @@ class LayoutSearch:
     def by_header(self, line: bytes) -> Layout | None:
         """Give the layout if ``line`` is a header with every needed column."""
         try:
-            return match_header(line, self._keys, self._needed)
+            return table_layout.match_header(line, self._keys, self._needed)
         except ValueError as error:
             raise InputError(f"{self._name}: {error}") from None
 
     def by_data(self, line: bytes) -> Layout | None:
         """Give the layout of a headerless table, if this line and the one before agree on it."""
-        previous, cut = self._previous, split_data(line)
+        previous, cut = self._previous, table_layout.split_data(line)
         self._previous = cut
         if cut is None:
-            self._note_names(split_names(line))
+            self._note_names(table_layout.split_names(line))
         else:
             self._data_lines += 1
             if not self._needs_header:
@@ -90,7 +83,7 @@ class LayoutSearch:
         width = len(self._header or cells)
         if self._header is None and not cells[-1] and width not in self._keys:
             width -= 1  # Every line ends in a separator.
-        found = locate(self._header or [""] * width, self._keys)
+        found = table_layout.locate(self._header or [""] * width, self._keys)
         if len(cells) < width or any(cells[width:]) or not found.keys() >= set(self._needed):
             return None
         return Layout(separator, width, found)
@@ -107,7 +100,7 @@ class LayoutSearch:
 
     def _require(self, names: Sequence[str], where: str) -> None:
         try:
-            found = locate(names, self._keys)
+            found = table_layout.locate(names, self._keys)
         except ValueError as error:
             raise InputError(f"{self._name}: in {where}, {error}") from None
         if not found.keys() >= set(self._needed):

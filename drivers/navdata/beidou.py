@@ -8,15 +8,8 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from drivers.navdata.fields import (
-    SEMICIRCLE_RAD,
-    Field,
-    Layout,
-    Values,
-    ephemeris_record,
-    is_plausible,
-    unpack,
-)
+from drivers.navdata import fields
+from drivers.navdata.fields import Field, Layout, Values, unpack
 from drivers.navdata.lnav import URA_M
 from fusion.earth.time import from_week, to_ns
 from fusion.gnss.signals import GPS_MINUS_BEIDOU_S, is_beidou_geo
@@ -35,8 +28,8 @@ HEADER: Layout = {
     "page": Field(38, 4),  # in subframe 1 of D2
 }
 
-_ANGLE = (32, 2**-31 * SEMICIRCLE_RAD, True)
-_RATE_RADPS = 2**-43 * SEMICIRCLE_RAD
+_ANGLE = (32, 2**-31 * fields.SEMICIRCLE_RAD, True)
+_RATE_RADPS = 2**-43 * fields.SEMICIRCLE_RAD
 # Width, scale and sign of each field; the two messages differ only in their order.
 _FIELDS: Mapping[str, tuple[int, float, bool]] = {
     "health": (1, 1, False), "iodc": (5, 1, False), "iode": (5, 1, False),
@@ -57,9 +50,9 @@ _BCH_GENERATOR = 0b10011
 
 
 def _in_order(names: str) -> Layout:
-    fields = {name: _FIELDS[name] for name in names.split()}
-    starts = accumulate((width for width, _, _ in fields.values()), initial=0)
-    return {name: Field(start, *fields[name]) for name, start in zip(fields, starts, strict=False)}
+    chosen = {name: _FIELDS[name] for name in names.split()}
+    starts = accumulate((width for width, _, _ in chosen.values()), initial=0)
+    return {name: Field(start, *chosen[name]) for name, start in zip(chosen, starts, strict=False)}
 
 
 class Message(NamedTuple):
@@ -85,7 +78,8 @@ class Message(NamedTuple):
         for number, piece in self.pieces.items():
             bits, size = bits << piece.width | int(parts[number]["piece"]), size + piece.width
         values = unpack(self.layout, bits, size) | {"tow_s": parts[1]["tow_s"]}
-        return values if is_plausible(values) and values["toe_s"] == values["toc_s"] else None
+        is_orbit = fields.is_plausible(values) and values["toe_s"] == values["toc_s"]
+        return values if is_orbit else None
 
 
 D1 = Message(
@@ -146,7 +140,7 @@ def sent_ns(values: Values, _reference_ns: int) -> int:
 
 def ephemeris(sat: int, values: Values, reference_ns: int) -> Records:
     """Make the record from the values of a whole set."""
-    record = ephemeris_record(sat, values, sent_ns(values, reference_ns))
+    record = fields.ephemeris_record(sat, values, sent_ns(values, reference_ns))
     record["toe_ns"] += to_ns(GPS_MINUS_BEIDOU_S)
     record["toc_ns"] += to_ns(GPS_MINUS_BEIDOU_S)
     record["message"] = NavMessage.D2 if is_beidou_geo(sat) else NavMessage.D1

@@ -81,8 +81,7 @@ class Collector:
     """
 
     def __init__(self, counters: Counter[str], errors: Counter[str]) -> None:
-        self._counters = counters
-        self._errors = errors
+        self._counters, self._errors = counters, errors
         self._satellites: dict[tuple[int, _Format], _Satellite] = {}
         self._now_ns: int | None = None
         self._klobuchar: Klobuchar | None = None

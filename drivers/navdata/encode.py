@@ -5,17 +5,11 @@ from bisect import bisect_left
 from drivers.checksums import as_array, crc24q
 from drivers.navdata import inav, lnav
 from drivers.navdata.fields import SEMICIRCLE_RAD, Layout, Values
+from fusion import measurements
 from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S, leap_seconds
 from fusion.errors import InputError
 from fusion.gnss.signals import SYSTEM_STRIDE, satellite_name
-from fusion.measurements import (
-    EPHEMERIS_DTYPE,
-    Ephemerides,
-    GnssEpoch,
-    Klobuchar,
-    LeapSeconds,
-    Measurement,
-)
+from fusion.measurements import EPHEMERIS_DTYPE, GnssEpoch, Klobuchar
 from fusion.numerics.arrays import Record
 
 _FLOATS = [name for name in EPHEMERIS_DTYPE.names or () if EPHEMERIS_DTYPE[name].kind == "f"]
@@ -170,16 +164,16 @@ class ReceiverEncoder:
     _leap_s: int | None = None
     _klobuchar: Klobuchar | None = None
 
-    def encode(self, measurement: Measurement) -> bytes:
+    def encode(self, measurement: measurements.Measurement) -> bytes:
         """Give an epoch, ephemerides, or the ionosphere with UTC once there are coefficients."""
         match measurement:
             case GnssEpoch():
                 return self._epoch(measurement)
-            case Ephemerides():
+            case measurements.Ephemerides():
                 return b"".join(self._ephemeris(record) for record in measurement.records)
             case Klobuchar():
                 self._klobuchar = measurement
-            case LeapSeconds():
+            case measurements.LeapSeconds():
                 self._leap_s = measurement.gps_minus_utc_s
             case _:
                 raise TypeError(f"a receiver has no message for {type(measurement).__name__}")

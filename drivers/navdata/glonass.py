@@ -47,13 +47,10 @@ _DAY_NS = DAY_S * NS_PER_S
 _RADIUS_M = (2.5e7, 2.6e7)
 # The data bits, from the last, take the places of a Hamming code that are no power of two.
 _PLACES = [place for place in range(1, STRING_BITS) if place.bit_count() > 1]
-_CHECKS = (
-    *(
-        sum((place >> check & 1) << bit for bit, place in enumerate(_PLACES, 8)) | 1 << check
-        for check in range(7)
-    ),
-    (1 << STRING_BITS) - 1,
-)
+_CHECKS = [
+    sum((place >> check & 1) << bit for bit, place in enumerate(_PLACES, 8)) | 1 << check
+    for check in range(7)
+] + [(1 << STRING_BITS) - 1]
 
 
 def passes_hamming(string: int) -> bool:

@@ -6,17 +6,8 @@ A page is an even and an odd part, here without their tails. It carries one word
 from collections.abc import Mapping
 
 from drivers.checksums import as_array, crc24q
-from drivers.navdata.fields import (
-    NO_ACCURACY_M,
-    SEMICIRCLE_RAD,
-    Field,
-    Layout,
-    Values,
-    ephemeris_record,
-    full_week,
-    signed,
-    unpack,
-)
+from drivers.navdata import fields
+from drivers.navdata.fields import SEMICIRCLE_RAD, Field, Layout, Values, signed, unpack
 from fusion.earth.time import from_week
 from fusion.measurements import NavMessage
 from fusion.numerics.arrays import Records
@@ -117,16 +108,19 @@ def health(values: Values) -> int:
 
 def sent_ns(values: Values, reference_ns: int) -> int:
     """Date word 5. Galileo time is taken as GPS time; they differ by nanoseconds."""
-    week = full_week(int(values["week"]) + FIRST_GPS_WEEK, 4096, reference_ns)
+    week = fields.full_week(int(values["week"]) + FIRST_GPS_WEEK, 4096, reference_ns)
     return from_week(week, values["tow_s"])
+
+
+def sisa_m(index: int) -> float:
+    return SISA_M[index] if index < len(SISA_M) else fields.NO_ACCURACY_M
 
 
 def galileo_record(sat: int, values: Values, reference_ns: int) -> Records:
     """Make a record of what I/NAV and F/NAV have in common."""
-    record = ephemeris_record(sat, values, sent_ns(values, reference_ns))
-    sisa = int(values["sisa_index"])
+    record = fields.ephemeris_record(sat, values, sent_ns(values, reference_ns))
     record["iode"] = record["iodc"] = values["issue"]
-    record["accuracy_m"] = SISA_M[sisa] if sisa < len(SISA_M) else NO_ACCURACY_M
+    record["accuracy_m"] = sisa_m(int(values["sisa_index"]))
     record["group_delay_s"] = (values["bgd_e5a_s"], values.get("bgd_e5b_s", 0.0))
     return record
 

@@ -5,16 +5,8 @@ A subframe is an integer of 240 bits: ten words of 24 upright data bits, without
 
 from collections.abc import Mapping, Sequence
 
-from drivers.navdata.fields import (
-    NO_ACCURACY_M,
-    SEMICIRCLE_RAD,
-    Field,
-    Layout,
-    Values,
-    ephemeris_record,
-    full_week,
-    signed,
-)
+from drivers.navdata import fields
+from drivers.navdata.fields import NO_ACCURACY_M, SEMICIRCLE_RAD, Field, Layout, Values, signed
 from fusion.earth.time import DAY_S, WEEK_S, from_week
 from fusion.gnss.signals import System, system_of
 from fusion.measurements import Klobuchar, NavMessage
@@ -134,12 +126,13 @@ def health(values: Values) -> int:
 def sent_ns(values: Values, reference_ns: int) -> int:
     """Date the end of subframe 1."""
     start_s = (values["next_tow_s"] - SUBFRAME_S) % WEEK_S
-    return from_week(full_week(int(values["week"]), 1024, reference_ns), start_s + SUBFRAME_S)
+    week = fields.full_week(int(values["week"]), 1024, reference_ns)
+    return from_week(week, start_s + SUBFRAME_S)
 
 
 def ephemeris(sat: int, values: Values, reference_ns: int) -> Records:
     """Make the record from the values of subframes 1 to 3, with the header of subframe 1."""
-    record = ephemeris_record(sat, values, sent_ns(values, reference_ns))
+    record = fields.ephemeris_record(sat, values, sent_ns(values, reference_ns))
     record["message"] = NavMessage.LNAV
     record["iode"] = values["issue"]
     record["iodc"] = values["iodc_high"] + values["issue"]
@@ -160,6 +153,6 @@ def klobuchar(page: Values) -> Klobuchar:
 
 def leap_seconds(page: Values, t_ns: int) -> int:
     """Give GPS minus UTC at ``t_ns``: a page goes on announcing a leap second after it."""
-    week = full_week(int(page["leap_week"]), 256, t_ns)
+    week = fields.full_week(int(page["leap_week"]), 256, t_ns)
     leap_ns = from_week(week, page["leap_day"] * DAY_S + page["future_leap_s"])
     return int(page["future_leap_s"] if t_ns >= leap_ns else page["leap_s"])

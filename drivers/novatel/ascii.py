@@ -5,14 +5,8 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
-from drivers.novatel.frames import (
-    MAX_BODY_BYTES,
-    TIME_COARSE,
-    TIME_FINE_STEERING,
-    TIME_UNKNOWN,
-    Frame,
-    header_ns,
-)
+from drivers.novatel import frames
+from drivers.novatel.frames import Frame
 from drivers.novatel.logs import LAYOUTS, PACKED_RANGES, Layout, Log
 
 _TIME_NOT_SET = ("UNKNOWN", "APPROXIMATE", "COARSEADJUSTING")
@@ -35,15 +29,15 @@ def parse(line: bytes) -> Frame | None:
     if log is None:
         return None
     if line.startswith(b"%"):
-        status, (week, seconds) = TIME_COARSE, cells
+        status, (week, seconds) = frames.TIME_COARSE, cells
     else:
         word, week, seconds = cells[3:6]
-        status = TIME_UNKNOWN if word in _TIME_NOT_SET else TIME_FINE_STEERING
+        status = frames.TIME_UNKNOWN if word in _TIME_NOT_SET else frames.TIME_FINE_STEERING
     milliseconds = round(float(seconds) * 1000)
     if int(week) < 0 or not 0 <= milliseconds < 1 << 32:
         raise ValueError("no time")
     antenna = 1 + int(source or 0) % 2
-    return Frame(log, header_ns(int(week), milliseconds), status, antenna, _body(log, body))
+    return Frame(log, frames.header_ns(int(week), milliseconds), status, antenna, _body(log, body))
 
 
 def _body(log: Log, text: str) -> bytes:
@@ -58,7 +52,7 @@ def _body(log: Log, text: str) -> bytes:
             step = len(layout.row.names)
             starts = range(first, len(cells), step)
             body += b"".join(_pack(layout.row, cells[at : at + step]) for at in starts)
-    if len(body) > MAX_BODY_BYTES:
+    if len(body) > frames.MAX_BODY_BYTES:
         raise ValueError("too long")
     return body
 

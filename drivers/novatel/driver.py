@@ -6,17 +6,8 @@ import struct
 
 from drivers.checksums import as_array, crc24q
 from drivers.driver import FrameDriver
-from drivers.novatel import ascii, imu, ranges
-from drivers.novatel.frames import (
-    CRC_BYTES,
-    LONG_SYNC,
-    SHORT_HEADER,
-    TIME_COARSE,
-    Frame,
-    crc32,
-    scan_novatel,
-    split,
-)
+from drivers.novatel import ascii, frames, imu, ranges
+from drivers.novatel.frames import CRC_BYTES, LONG_SYNC, SHORT_HEADER, Frame, crc32
 from drivers.novatel.logs import LAYOUTS, Log
 from drivers.novatel.navigation import NavigationDecoder
 from fusion.earth.time import WEEK_NS
@@ -37,7 +28,7 @@ class NovatelDriver(FrameDriver):
     """
 
     def __init__(self, name: str, antenna: int = 1) -> None:
-        super().__init__(name, scan_novatel)
+        super().__init__(name, frames.scan_novatel)
         self._antenna, self._start = antenna, b""
         self._ranges = ranges.RangeDecoder(name, self.counters)
         self._navigation = NavigationDecoder(self.counters, self.errors)
@@ -53,11 +44,11 @@ class NovatelDriver(FrameDriver):
             data = data.replace(b"\0", b"")
         return super().feed(data)
 
-    def _decode(self, frames: list[bytes]) -> list[Measurement]:
+    def _decode(self, logs: list[bytes]) -> list[Measurement]:
         measurements: list[Measurement] = []
-        for data in frames:
+        for data in logs:
             try:
-                frame = split(data) if data[0] == LONG_SYNC[0] else ascii.parse(data)
+                frame = frames.split(data) if data[0] == LONG_SYNC[0] else ascii.parse(data)
                 if found := self._decode_log(frame):
                     measurements += [*self._imu.take(), *found]
             except InputError:
@@ -113,5 +104,5 @@ def warm_up() -> None:
     """Compile the kernels, or load them from the cache, before a port opens."""
     driver = NovatelDriver("warm-up")
     driver.feed(b"\0")
-    driver._ranges.decode(Frame(Log.RANGECMP, WEEK_NS, TIME_COARSE, 1, bytes(4)))
+    driver._ranges.decode(Frame(Log.RANGECMP, WEEK_NS, frames.TIME_COARSE, 1, bytes(4)))
     crc24q(as_array(b""), 0, 0)

@@ -9,13 +9,7 @@ from drivers.novatel.logs import LAYOUTS, Fields, Log
 from drivers.novatel.ranges import SIGNAL_DTYPE
 from fusion.earth.time import NS_PER_S, WEEK_NS, to_week
 from fusion.errors import InputError
-from fusion.gnss.signals import (
-    SPEED_OF_LIGHT_MPS,
-    SYSTEM_STRIDE,
-    System,
-    satellite_name,
-    system_of,
-)
+from fusion.gnss.signals import SPEED_OF_LIGHT_MPS, SYSTEM_STRIDE, System, satellite_name, system_of
 from fusion.measurements import EPHEMERIS_DTYPE, HALF_CYCLE, SLIP, GnssEpoch, Klobuchar, NavMessage
 from fusion.numerics.arrays import Record, Records
 
@@ -55,9 +49,8 @@ class NovatelEncoder(encode.ReceiverEncoder):
     def _identified(self, observations: Records) -> Records:
         """Start the rows with NovAtel's names for their signals, and their lock times."""
         rows = np.zeros(len(observations), SIGNAL_DTYPE)
-        for row, (sat, band, attribute, flags, frequency_hz, *_) in zip(
-            rows, observations.tolist(), strict=True
-        ):
+        for row, observation in zip(rows, observations.tolist(), strict=True):
+            sat, band, attribute, flags, frequency_hz, *_ = observation
             system, kind = system_of(sat), _signal_type(sat, band, attribute)
             system_id = signals.SYSTEMS.index(system)
             row["prn"] = _prn(sat)

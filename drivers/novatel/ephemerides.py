@@ -82,8 +82,7 @@ def _galileo(message: NavMessage, log: Fields, t_ns: int) -> list[Records]:
     is_inav = message is NavMessage.INAV
     record["message"], record["sent_ns"], record["iodc"] = message, t_ns, log["iode"]
     record["health"] = inav.health(log) if is_inav else fnav.health(log)
-    sisa = log["sisa"]
-    record["accuracy_m"] = inav.SISA_M[sisa] if sisa < len(inav.SISA_M) else NO_ACCURACY_M
+    record["accuracy_m"] = inav.sisa_m(log["sisa"])
     record["group_delay_s"] = (log["bgd_e5a_s"], log["bgd_e5b_s"] if is_inav else 0.0)
     return [record]
 

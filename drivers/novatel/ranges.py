@@ -5,24 +5,11 @@ from collections import Counter, deque
 import numpy as np
 
 from drivers.checksums import as_array
+from drivers.novatel import signals
 from drivers.novatel.frames import TIME_COARSE, Frame
 from drivers.novatel.logs import PACKED_RANGES, RANGE_ROW, Log
 from drivers.novatel.packed import Unpacker
-from drivers.novatel.signals import (
-    ATTRIBUTES,
-    BANDS,
-    CARRIERS_HZ,
-    CHANNELS,
-    CODE_LOCK,
-    HALF_CYCLE_ADDED,
-    PARITY_KNOWN,
-    PHASE_LOCK,
-    SATELLITES,
-    SIGNAL_SHIFT,
-    SIGNAL_TYPES,
-    SYSTEM_IDS,
-    SYSTEM_SHIFT,
-)
+from drivers.novatel.signals import BANDS, PARITY_KNOWN, SIGNAL_TYPES
 from fusion.earth.time import WEEK_NS
 from fusion.gnss.signals import SATELLITE_COUNT, SPEED_OF_LIGHT_MPS, SYSTEM_STRIDE, System
 from fusion.measurements import HALF_CYCLE, OBSERVATION_DTYPE, SLIP, GnssEpoch
@@ -60,18 +47,18 @@ class RangeDecoder:
         if frame.time_status < TIME_COARSE or frame.t_ns < WEEK_NS:
             self._counters["epochs_without_time"] += 1
             return None
-        signals = self._signals(frame)  # even of a repeat, which later logs may refer to
+        rows = self._signals(frame)  # even of a repeat, which later logs may refer to
         if frame.t_ns in self._recent_ns:
             self._counters["repeated_epochs"] += 1
             return None
-        if frame.id in PACKED_RANGES and len(signals) == 0:
+        if frame.id in PACKED_RANGES and len(rows) == 0:
             self._counters["epochs_without_reference"] += 1
             return None
         self._recent_ns.append(frame.t_ns)
-        observations = np.zeros(len(signals), OBSERVATION_DTYPE)
+        observations = np.zeros(len(rows), OBSERVATION_DTYPE)
         skipped = np.zeros(len(_SKIP_REASONS), np.int64)
-        kept = _convert(signals, frame.t_ns, self._arcs, observations, skipped)
-        if kept < len(signals):
+        kept = _convert(rows, frame.t_ns, self._arcs, observations, skipped)
+        if kept < len(rows):
             self._counters += Counter(dict(zip(_SKIP_REASONS, skipped.tolist(), strict=True)))
         self._counters["epochs"] += 1
         return GnssEpoch(frame.t_ns, observations[:kept])
@@ -84,16 +71,16 @@ class RangeDecoder:
             raise ValueError("the count does not fit the length")
         if frame.id != Log.RANGECMP:
             return np.frombuffer(body, SIGNAL_DTYPE, count, _COUNT_BYTES).copy()
-        signals = np.zeros(count, SIGNAL_DTYPE)
-        _expand(as_array(body), signals)
-        return signals
+        rows = np.zeros(count, SIGNAL_DTYPE)
+        _expand(as_array(body), rows)
+        return rows
 
 
 @kernel
-def _expand(body: Bytes, signals: Records) -> None:
+def _expand(body: Bytes, rows: Records) -> None:
     """Fill rows of RANGE from RANGECMP."""
-    for i in range(len(signals)):
-        at, signal = 8 * (_COUNT_BYTES + _COMPRESSED_BYTES * i), signals[i]
+    for i in range(len(rows)):
+        at, signal = 8 * (_COUNT_BYTES + _COMPRESSED_BYTES * i), rows[i]
         signal["status"] = _bits(body, at, 32)
         signal["doppler_hz"] = _signed_bits(body, at + 32, 28) / 256
         signal["pseudorange_m"] = _signed_bits(body, at + 60, 36) / 128  # false locks go negative
@@ -124,25 +111,25 @@ def _signed_bits(data: Bytes, position: int, width: int) -> int:
 @kernel
 def _system_and_type(signal: Record) -> tuple[int, int]:
     status = int(np.int64(signal["status"]))
-    return (status >> SYSTEM_SHIFT) % SYSTEM_IDS, (status >> SIGNAL_SHIFT) % SIGNAL_TYPES
+    system_id = (status >> signals.SYSTEM_SHIFT) % signals.SYSTEM_IDS
+    return system_id, (status >> signals.SIGNAL_SHIFT) % SIGNAL_TYPES
 
 
 @kernel
 def _carrier_hz(signal: Record) -> float:
     system_id, kind = _system_and_type(signal)
-    return CARRIERS_HZ[system_id, kind, min(int(np.int64(signal["channel"])), CHANNELS)]
+    channel = min(int(np.int64(signal["channel"])), signals.CHANNELS)
+    return signals.CARRIERS_HZ[system_id, kind, channel]
 
 
 @kernel
-def _convert(
-    signals: Records, t_ns: int, arcs: Records, observations: Records, skipped: Ints
-) -> int:
+def _convert(rows: Records, t_ns: int, arcs: Records, observations: Records, skipped: Ints) -> int:
     """Fill ``observations`` and give their number; count the rest by ``_SKIP_REASONS``."""
     kept = 0
-    for i in range(len(signals)):
-        signal = signals[i]
+    for i in range(len(rows)):
+        signal = rows[i]
         system_id, kind = _system_and_type(signal)
-        sat = SATELLITES[system_id, signal["prn"]] if signal["prn"] < 256 else 0
+        sat = signals.SATELLITES[system_id, signal["prn"]] if signal["prn"] < 256 else 0
         if sat == 0:
             skipped[0] += 1
         elif BANDS[system_id, kind] == 0:
@@ -155,7 +142,7 @@ def _convert(
             observation = observations[kept]
             observation["sat"] = sat
             observation["band"] = BANDS[system_id, kind]
-            observation["attribute"] = ATTRIBUTES[system_id, kind]
+            observation["attribute"] = signals.ATTRIBUTES[system_id, kind]
             observation["frequency_hz"] = _carrier_hz(signal)
             _copy_locked_values(signal, observation)
             if not np.isnan(observation["carrier_cycles"]):
@@ -168,7 +155,8 @@ def _convert(
 def _copy_locked_values(signal: Record, observation: Record) -> None:
     range_m, cycles = signal["pseudorange_m"], -signal["adr_cycles"]
     doppler_hz, cn0_dbhz = signal["doppler_hz"], signal["cn0_dbhz"]
-    code, phase = (signal["status"] & CODE_LOCK) != 0, (signal["status"] & PHASE_LOCK) != 0
+    code = (signal["status"] & signals.CODE_LOCK) != 0
+    phase = (signal["status"] & signals.PHASE_LOCK) != 0
     observation["pseudorange_m"] = range_m if code and 0.0 < range_m < np.inf else np.nan
     observation["carrier_cycles"] = cycles if phase and 0.0 < abs(cycles) < np.inf else np.nan
     observation["doppler_hz"] = doppler_hz if phase and np.isfinite(doppler_hz) else np.nan
@@ -179,7 +167,7 @@ def _copy_locked_values(signal: Record, observation: Record) -> None:
 def _carrier_flags(signal: Record, t_ns: int, arc: Record) -> int:
     """An arc goes on if lock reaches back to its last carrier, in the same half-cycle state."""
     lock_s = signal["lock_s"]
-    half_cycle = np.int64(signal["status"]) & (PARITY_KNOWN | HALF_CYCLE_ADDED)
+    half_cycle = np.int64(signal["status"]) & (PARITY_KNOWN | signals.HALF_CYCLE_ADDED)
     reaches_back = 0.0 < (t_ns - arc["t_ns"]) * 1e-9 <= lock_s + 1e-3
     has_not_fallen = lock_s + _LOCK_STEP_S >= min(arc["lock_s"], _LONGEST_LOCK_S)
     flags = 0 if reaches_back and has_not_fallen and half_cycle == arc["half_cycle"] else SLIP

@@ -5,14 +5,7 @@ from typing import Any
 import numpy as np
 
 from drivers.navdata import beidou, glonass, inav, lnav
-from drivers.navdata.fields import (
-    NO_ACCURACY_M,
-    SEMICIRCLE_RAD,
-    Values,
-    ephemeris_record,
-    full_week,
-    is_plausible,
-)
+from drivers.navdata.fields import SEMICIRCLE_RAD, Values, ephemeris_record, full_week, is_plausible
 from drivers.rtcm.week import DAY_NS, FRESH_NS, MOSCOW_AHEAD_NS, StreamClock, nearest_in_day
 from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S, from_calendar, from_week
 from fusion.gnss.signals import GPS_MINUS_BEIDOU_S, System, satellite
@@ -132,7 +125,7 @@ def _galileo(fields: Fields, number: int) -> Fields:
     return {
         "message": message,
         "health": health,
-        "accuracy_m": inav.SISA_M[sisa] if sisa < len(inav.SISA_M) else NO_ACCURACY_M,
+        "accuracy_m": inav.sisa_m(sisa),
         "group_delay_s": (fields["DF312"], e5b_delay_s),
     }
 

@@ -6,14 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.checksums import as_array
-from fusion.gnss.signals import (
-    BAND_HZ,
-    SATELLITE_COUNT,
-    SPEED_OF_LIGHT_MPS,
-    System,
-    glonass_carrier_hz,
-    satellite,
-)
+from fusion.gnss import signals
+from fusion.gnss.signals import SATELLITE_COUNT, SPEED_OF_LIGHT_MPS, System
 from fusion.measurements import HALF_CYCLE, OBSERVATION_DTYPE, SLIP
 from fusion.numerics.arrays import Floats, Ints, Records
 
@@ -64,7 +58,7 @@ _NO_ROUGH_RANGE = 255
 _CHANNEL_COUNT = 14
 # By band and channel + 7. The last two columns, like the field's last two values, say "unknown".
 _GLONASS_HZ = np.array(
-    [[glonass_carrier_hz(band, k) for k in range(-7, 7)] + [np.nan] * 2 for band in (1, 2)]
+    [[signals.glonass_carrier_hz(band, k) for k in range(-7, 7)] + [np.nan] * 2 for band in (1, 2)]
 )
 _WEIGHTS = 1 << np.arange(31, -1, -1)
 _ARC_DTYPE = np.dtype([("t_ms", np.int64), ("lock_ms", np.int64), ("half_cycle", np.int64)])
@@ -105,7 +99,7 @@ class Header(NamedTuple):
     def satellites(self) -> list[int]:
         before = 19 if self.system is System.SBAS else 0  # the mask starts at PRN 120
         numbers = (n for n in range(1, 65) if self.satellite_mask >> (64 - n) & 1)
-        return [satellite(self.system, before + number) for number in numbers]
+        return [signals.satellite(self.system, before + number) for number in numbers]
 
 
 def read_header(payload: bytes) -> Header:
@@ -160,10 +154,10 @@ class MsmDecoder:
 
     def _decode(self, header: Header, columns: _Columns, t_ms: int) -> Records:
         sats = np.array(header.satellites(), np.int64)
-        signals = np.flatnonzero(columns.unsigned(32, 1))
-        if len(sats) * len(signals) > _MAX_CELLS:
+        signal_ids = np.flatnonzero(columns.unsigned(32, 1))
+        if len(sats) * len(signal_ids) > _MAX_CELLS:
             raise ValueError("too many cells")
-        mask = columns.unsigned(len(sats) * len(signals), 1).reshape(len(sats), len(signals))
+        mask = columns.unsigned(len(sats) * len(signal_ids), 1).reshape(len(sats), len(signal_ids))
         row, column = np.nonzero(mask)
         has_rates, form = header.level in (5, 7), _HIGH if header.level >= 6 else _STANDARD
 
@@ -181,9 +175,9 @@ class MsmDecoder:
         cn0_dbhz = columns.unsigned(count, form.cn0_bits) * form.cn0_dbhz
         rate_mps = rough_mps[row] + (columns.signed(count, 15) * 1e-4 if has_rates else 0)
 
-        sat, signal = sats[row], signals[column]
+        sat, signal = sats[row], signal_ids[column]
         band, attribute = (_CODES[header.system][signal] - (ord("0"), 0)).T
-        frequency_hz = BAND_HZ[header.system, band]
+        frequency_hz = signals.BAND_HZ[header.system, band]
         if header.system is System.GLONASS:
             stated = channels < _CHANNEL_COUNT
             self._channels[sats[stated]] = channels[stated]

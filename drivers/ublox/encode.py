@@ -12,14 +12,7 @@ from drivers.ublox.frames import SYNC, Message
 from drivers.ublox.signals import ATTRIBUTES, BANDS, GNSS_IDS, SATELLITES, SIGNAL_ID_COUNT
 from fusion.earth.time import to_week
 from fusion.errors import InputError
-from fusion.gnss.signals import (
-    SATELLITE_COUNT,
-    SYSTEM_STRIDE,
-    System,
-    glonass_carrier_hz,
-    satellite,
-    satellite_name,
-)
+from fusion.gnss import signals
 from fusion.measurements import HALF_CYCLE, SLIP, GnssEpoch, Klobuchar, NavMessage
 from fusion.numerics.arrays import Ints, Record, Records
 
@@ -32,7 +25,7 @@ _SIGMA_CODES = {"pseudorange_sigma": 5, "carrier_sigma": 2, "doppler_sigma": 5}
 
 
 def _tables() -> tuple[Ints, Ints, Ints]:
-    gnss_ids, sv_ids = np.zeros((2, SATELLITE_COUNT), np.int64)
+    gnss_ids, sv_ids = np.zeros((2, signals.SATELLITE_COUNT), np.int64)
     for gnss_id, sv_id in zip(*np.nonzero(SATELLITES), strict=True):
         gnss_ids[SATELLITES[gnss_id, sv_id]], sv_ids[SATELLITES[gnss_id, sv_id]] = gnss_id, sv_id
     signal_ids = np.full((len(BANDS), 10, 256), -1)
@@ -58,9 +51,9 @@ class UbloxEncoder(encode.ReceiverEncoder):
     """It keeps each signal's lock time, which tells of slips. F/NAV records give nothing."""
 
     def __init__(self) -> None:
-        self._lock_ms = np.full((SATELLITE_COUNT, SIGNAL_ID_COUNT), _LONGEST_LOCK_MS)
+        self._lock_ms = np.full((signals.SATELLITE_COUNT, SIGNAL_ID_COUNT), _LONGEST_LOCK_MS)
         self._carrier_ms = np.zeros_like(self._lock_ms)
-        self._gps_sat = satellite(System.GPS, 1)
+        self._gps_sat = signals.satellite(signals.System.GPS, 1)
         self._galileo_issues: dict[int, int] = {}
 
     def _ionosphere_and_utc(self, coefficients: Klobuchar) -> bytes:
@@ -69,27 +62,27 @@ class UbloxEncoder(encode.ReceiverEncoder):
 
     def _epoch(self, epoch: GnssEpoch) -> bytes:
         self._t_ns, observations = int(epoch.t_receiver_ns), epoch.observations
-        signals = _identified(observations)
+        rows = _identified(observations)
         for name in ("pseudorange_m", "carrier_cycles"):
-            signals[name] = np.where(np.isnan(observations[name]), 0.0, observations[name])
-        signals["doppler_hz"] = observations["doppler_hz"]
-        signals["cn0_dbhz"] = np.fmin(np.fmax(observations["cn0_dbhz"], 0), 255).round()
+            rows[name] = np.where(np.isnan(observations[name]), 0.0, observations[name])
+        rows["doppler_hz"] = observations["doppler_hz"]
+        rows["cn0_dbhz"] = np.fmin(np.fmax(observations["cn0_dbhz"], 0), 255).round()
         for name, code in _SIGMA_CODES.items():
-            signals[name] = code
-        has_carrier = signals["carrier_cycles"] != 0
+            rows[name] = code
+        has_carrier = rows["carrier_cycles"] != 0
         resolved = has_carrier & (observations["flags"] & HALF_CYCLE == 0)
-        signals["tracking"] = (
-            rawx.PSEUDORANGE_VALID * (signals["pseudorange_m"] != 0)
+        rows["tracking"] = (
+            rawx.PSEUDORANGE_VALID * (rows["pseudorange_m"] != 0)
             + rawx.CARRIER_VALID * has_carrier
             + rawx.HALF_CYCLE_RESOLVED * resolved
         )
-        signals["lock_ms"][has_carrier] = self._count_lock(
-            observations[has_carrier], signals["signal_id"][has_carrier]
+        rows["lock_ms"][has_carrier] = self._count_lock(
+            observations[has_carrier], rows["signal_id"][has_carrier]
         )
         week, tow_s = to_week(self._t_ns)
         status = rawx.LEAP_SECONDS_KNOWN | rawx.CLOCK_RESET * bool(epoch.clock_reset)
-        header = rawx.HEADER.pack(tow_s, week, self._leap_seconds(), len(signals), status, 1)
-        return frame(Message.RXM_RAWX, header + signals.tobytes())
+        header = rawx.HEADER.pack(tow_s, week, self._leap_seconds(), len(rows), status, 1)
+        return frame(Message.RXM_RAWX, header + rows.tobytes())
 
     def _count_lock(self, observations: Records, signal_ids: Ints) -> Ints:
         arcs, now_ms = (observations["sat"], signal_ids), self._t_ns // 1_000_000
@@ -104,7 +97,7 @@ class UbloxEncoder(encode.ReceiverEncoder):
         sat = int(record["sat"])
         self._t_ns = self._t_ns or int(record["sent_ns"])
         if record["message"] == NavMessage.LNAV:
-            if sat // SYSTEM_STRIDE == System.GPS:
+            if sat // signals.SYSTEM_STRIDE == signals.System.GPS:
                 self._gps_sat = sat
             return b"".join(_lnav_frame(sat, bits) for bits in encode.lnav_ephemeris(record))
         if record["message"] != NavMessage.INAV:
@@ -124,15 +117,17 @@ def _identified(observations: Records) -> Records:
     sats, bands = observations["sat"], observations["band"]
     signal_ids = _SIGNAL_IDS[_GNSS_IDS[sats], bands, observations["attribute"]]
     for row in np.flatnonzero((signal_ids < 0) | (_SV_IDS[sats] == 0)):
-        raise InputError(f"UBX has no band {bands[row]} of {satellite_name(int(sats[row]))}")
-    signals = np.zeros(len(observations), rawx.SIGNAL_DTYPE)
-    signals["gnss_id"], signals["sv_id"] = _GNSS_IDS[sats], _SV_IDS[sats]
-    signals["signal_id"] = signal_ids
-    for row in np.flatnonzero(signals["gnss_id"] == GNSS_IDS[System.GLONASS]):
-        lowest_hz, next_hz = (glonass_carrier_hz(int(bands[row]), k) for k in (-7, -6))
+        raise InputError(
+            f"UBX has no band {bands[row]} of {signals.satellite_name(int(sats[row]))}"
+        )
+    rows = np.zeros(len(observations), rawx.SIGNAL_DTYPE)
+    rows["gnss_id"], rows["sv_id"] = _GNSS_IDS[sats], _SV_IDS[sats]
+    rows["signal_id"] = signal_ids
+    for row in np.flatnonzero(rows["gnss_id"] == GNSS_IDS[signals.System.GLONASS]):
+        lowest_hz, next_hz = (signals.glonass_carrier_hz(int(bands[row]), k) for k in (-7, -6))
         above_hz = observations["frequency_hz"][row] - lowest_hz
-        signals["frequency_id"][row] = round(above_hz / (next_hz - lowest_hz))
-    return signals
+        rows["frequency_id"][row] = round(above_hz / (next_hz - lowest_hz))
+    return rows
 
 
 def _lnav_frame(sat: int, subframe: int) -> bytes:

@@ -7,13 +7,7 @@ import numpy as np
 
 from drivers.ublox.signals import ATTRIBUTES, BANDS, SIGNAL_ID_COUNT, satellite_of
 from fusion.earth.time import NS_PER_S, WEEK_NS, WEEK_S, from_week
-from fusion.gnss.signals import (
-    BAND_HZ,
-    SATELLITE_COUNT,
-    SYSTEM_STRIDE,
-    System,
-    glonass_carrier_hz,
-)
+from fusion.gnss import signals
 from fusion.measurements import HALF_CYCLE, OBSERVATION_DTYPE, SLIP, GnssEpoch
 from fusion.numerics.arrays import Record, Records
 from fusion.numerics.compiled import kernel
@@ -44,7 +38,9 @@ PSEUDORANGE_VALID, CARRIER_VALID, HALF_CYCLE_RESOLVED, HALF_CYCLE_SUBTRACTED = 1
 
 # A signal at its last valid carrier phase.
 _ARC_DTYPE = np.dtype([("t_ns", np.int64), ("lock_ms", np.int64), ("half_cycle", np.int64)])
-_GLONASS_HZ = np.array([[glonass_carrier_hz(band, k) for k in range(-7, 7)] for band in (1, 2)])
+_GLONASS_HZ = np.array(
+    [[signals.glonass_carrier_hz(band, k) for k in range(-7, 7)] for band in (1, 2)]
+)
 _SKIP_REASONS = ("unknown_satellite", "unknown_signal", "unknown_glonass_channel")
 _WEEK_LAG_NS = 600 * NS_PER_S
 LAST_WEEK = 9999  # later weeks are nonsense, and soon overflow 64 bits of nanoseconds
@@ -58,7 +54,7 @@ class RawxDecoder:
         """GPS minus UTC, if the latest epoch stated it as known."""
         self._counters = counters
         self._errors = errors
-        self._arcs = np.zeros((SATELLITE_COUNT, SIGNAL_ID_COUNT), _ARC_DTYPE)
+        self._arcs = np.zeros((signals.SATELLITE_COUNT, SIGNAL_ID_COUNT), _ARC_DTYPE)
         self._last_ns = 0
 
     def decode(self, payload: bytes) -> GnssEpoch | None:
@@ -80,9 +76,9 @@ class RawxDecoder:
         if t_ns != stated_ns:
             self._counters["weeks_mended"] += 1
 
-        signals = np.frombuffer(payload, SIGNAL_DTYPE, count, HEADER.size)
+        rows = np.frombuffer(payload, SIGNAL_DTYPE, count, HEADER.size)
         observations = np.zeros(count, OBSERVATION_DTYPE)
-        kept, skipped = _convert(signals, version > 0, t_ns, self._arcs, observations)
+        kept, skipped = _convert(rows, version > 0, t_ns, self._arcs, observations)
         if kept < count:
             self._counters += Counter(dict(zip(_SKIP_REASONS, skipped, strict=True)))
         self._counters["epochs"] += 1
@@ -101,12 +97,12 @@ def mend_week(t_ns: int, last_ns: int) -> int:
 
 @kernel
 def _convert(
-    signals: Records, has_signal_ids: bool, t_ns: int, arcs: Records, observations: Records
+    rows: Records, has_signal_ids: bool, t_ns: int, arcs: Records, observations: Records
 ) -> tuple[int, tuple[int, int, int]]:
     """Fill ``observations``; give their number, and a count for each of ``_SKIP_REASONS``."""
     kept = no_satellite = no_signal = no_channel = 0
-    for i in range(len(signals)):
-        signal = signals[i]
+    for i in range(len(rows)):
+        signal = rows[i]
         gnss_id = int(np.int64(signal["gnss_id"]))
         signal_id = int(np.int64(signal["signal_id"])) if has_signal_ids else 0
         sat = satellite_of(gnss_id, int(np.int64(signal["sv_id"])))
@@ -117,8 +113,8 @@ def _convert(
             no_signal += 1
             continue
         band = BANDS[gnss_id, signal_id]
-        if sat // SYSTEM_STRIDE != System.GLONASS.value:
-            frequency_hz = BAND_HZ[sat // SYSTEM_STRIDE, band]
+        if sat // signals.SYSTEM_STRIDE != signals.System.GLONASS.value:
+            frequency_hz = signals.BAND_HZ[sat // signals.SYSTEM_STRIDE, band]
         elif signal["frequency_id"] < _GLONASS_HZ.shape[1]:
             frequency_hz = _GLONASS_HZ[band - 1, signal["frequency_id"]]
         else:
@@ -141,8 +137,8 @@ def _copy_valid_values(signal: Record, observation: Record) -> None:
     range_m, cycles = signal["pseudorange_m"], signal["carrier_cycles"]
     has_range = (signal["tracking"] & PSEUDORANGE_VALID) != 0 and 0.0 < range_m < np.inf
     has_carrier = (signal["tracking"] & CARRIER_VALID) != 0 and 0.0 < abs(cycles) < np.inf
-    system, number = divmod(observation["sat"], SYSTEM_STRIDE)
-    if system == System.BEIDOU.value and (number <= 5 or number >= 59):
+    system, number = divmod(observation["sat"], signals.SYSTEM_STRIDE)
+    if system == signals.System.BEIDOU.value and (number <= 5 or number >= 59):
         cycles += 0.5  # u-blox reports geostationary BeiDou half a cycle off
     observation["pseudorange_m"] = range_m if has_range else np.nan
     observation["carrier_cycles"] = cycles if has_carrier else np.nan

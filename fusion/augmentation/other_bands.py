@@ -11,7 +11,7 @@ import numpy as np
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import L1_HZ, SYSTEM_STRIDE, System
 from fusion.measurements import GnssEpoch
-from fusion.numerics.arrays import Floats, Records
+from fusion.numerics.arrays import Floats, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
 from fusion.numerics.statistics import median
 
@@ -23,16 +23,14 @@ _WEAKEST_DBHZ = 30.0
 _SEMI_CODELESS, _WEAKEST_SEMI_CODELESS_DBHZ = ord("W"), 20.0
 _STEP_M, _OUTLIER_M = 10.0, 3.0
 
-_OFFSET_DTYPE = np.dtype(
-    [
-        ("sat", np.int64),
-        ("band", np.int64),
-        ("kind", np.int64),  # equal for the same code beside the same clock group
-        ("offset_m", np.float64),  # this code less that of the range
-        ("span_s", np.float64),
-        ("share", np.float64),  # 1 once it is as smooth as the range
-        ("ionosphere_factor", np.float64),
-    ]
+_OFFSET_DTYPE = aligned_dtype(
+    sat=np.int64,
+    band=np.int64,
+    kind=np.int64,  # equal for the same code beside the same clock group
+    offset_m=np.float64,  # this code less that of the range
+    span_s=np.float64,
+    share=np.float64,  # 1 once it is as smooth as the range
+    ionosphere_factor=np.float64,
 )
 
 

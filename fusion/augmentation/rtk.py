@@ -9,17 +9,11 @@ from fusion.augmentation.base import Held
 from fusion.augmentation.dgnss import FEWEST_SATELLITES, Dgnss
 from fusion.augmentation.service import Context, Corrected, Rover
 from fusion.filter.estimate import correct, published_jump
+from fusion.gnss import signals
 from fusion.gnss.atmosphere import ionosphere_obliquity, troposphere_mapping
 from fusion.gnss.carriers import CARRIER_DTYPE, Carriers, carrier_m2
 from fusion.gnss.ranges import attribute_rank
-from fusion.gnss.signals import (
-    L1_HZ,
-    SATELLITE_COUNT,
-    SPEED_OF_LIGHT_MPS,
-    SYSTEM_COUNT,
-    SYSTEM_STRIDE,
-    System,
-)
+from fusion.gnss.signals import SATELLITE_COUNT, SPEED_OF_LIGHT_MPS, SYSTEM_STRIDE, System
 from fusion.measurements import HALF_CYCLE, SLIP, Measurement
 from fusion.numerics.arrays import Ints, Record, Records
 from fusion.numerics.compiled import kernel
@@ -29,7 +23,7 @@ from fusion.state.layout import MOTION
 
 # The first two that both receivers have are used. GLONASS gives its code alone: its channels'
 # delays differ between receivers, so that its ambiguities are no integers.
-_BANDS = np.zeros((SYSTEM_COUNT, 5), np.int64)
+_BANDS = np.zeros((signals.SYSTEM_COUNT, 5), np.int64)
 _BANDS[[System.GPS, System.QZSS], :3] = 1, 2, 5
 _BANDS[System.GALILEO, :3] = 1, 5, 7
 _BANDS[System.BEIDOU] = 2, 6, 7, 1, 5
@@ -132,12 +126,12 @@ def _arcs(observations: Records, seen: Ints, first: Ints, epoch: int) -> Ints:
 
 
 @kernel
-def _carrying(sat: int, signals: Records, arcs: Ints) -> Ints:
+def _carrying(sat: int, observed: Records, arcs: Ints) -> Ints:
     """Give the rows of a satellite's signals that have a usable carrier."""
-    rows, count = np.empty(len(signals), np.int64), 0
-    for i in range(len(signals)):
+    rows, count = np.empty(len(observed), np.int64), 0
+    for i in range(len(observed)):
         rows[count] = i
-        count += signals[i]["sat"] == sat and arcs[i] > 0
+        count += observed[i]["sat"] == sat and arcs[i] > 0
     return rows[:count]
 
 
@@ -199,7 +193,7 @@ def _difference(
             new["white_m2"] = carrier_m2(one, elevation_rad) + carrier_m2(two, elevation_rad)
             new["white_m2"] += (_AGE_RATE_MPS * obliquity * age_s) ** 2
             new["slow_sigma_m"] = obliquity * (_LEAST_SLOW_M + _IONOSPHERE_GRADIENT * distance_m)
-            new["slow_factor"] = -((L1_HZ / one["frequency_hz"]) ** 2)
+            new["slow_factor"] = -((signals.L1_HZ / one["frequency_hz"]) ** 2)
             new["zenith_factor"] = troposphere_mapping(elevation_rad)
             count += 1
     return count

@@ -23,15 +23,8 @@ from fusion.inertial.motion import STRAPDOWN, Dynamics, Motion, advance, new_mot
 from fusion.inertial.samples import COLUMNS, summarise
 from fusion.numerics.arrays import Floats, Ints
 from fusion.numerics.compiled import kernel
-from fusion.state.layout import (
-    ATTITUDE,
-    GYRO_BIAS,
-    INERTIAL,
-    MOTION,
-    NAVIGATION,
-    POSITION,
-    VELOCITY,
-)
+from fusion.state import layout
+from fusion.state.layout import ATTITUDE, INERTIAL, NAVIGATION, POSITION, VELOCITY
 
 WINDOW_NS = to_ns(20.0)
 YAW_SIGMA_RAD = math.radians(6.0)
@@ -105,7 +98,9 @@ class Aligner:
         sigma_mps = _CORRELATION * np.sqrt(sigma_mps**2 + wander_m2ps2)
         prior_sigma = prior_sigma[:INERTIAL].copy()
         prior_sigma[VELOCITY:NAVIGATION] = 100.0, 100.0, 100.0, 1.0, 1.0, 1.0
-        window = _Window(t_ns, vel_n_mps, sigma_mps, imu_t_ns, imu, prior_x[:MOTION], prior_sigma)
+        window = _Window(
+            t_ns, vel_n_mps, sigma_mps, imu_t_ns, imu, prior_x[: layout.MOTION], prior_sigma
+        )
 
         best = self._fit(window, self._first_guess(window))
         if best is None:
@@ -168,7 +163,7 @@ class Aligner:
         """A covariance describes one valley. Look for another that fits nearly as well."""
         for turn_rad in (0.5 * math.pi, math.pi, -0.5 * math.pi):
             start = new_motion(best.start.x.copy(), best.start.mat_nb.copy())
-            start.x[GYRO_BIAS:INERTIAL] = window.prior_x[GYRO_BIAS:INERTIAL]
+            start.x[layout.GYRO_BIAS : INERTIAL] = window.prior_x[layout.GYRO_BIAS : INERTIAL]
             turn_in_frame(start.mat_nb, (0.0, 0.0, turn_rad))
             rival = self._fit(window, start)
             if rival is not None and rival.cost < best.cost + _RIVAL_MARGIN:

@@ -7,22 +7,10 @@ import numpy as np
 
 from fusion.earth.vectors import Vector, take
 from fusion.earth.wgs84 import offset_n_m
+from fusion.filter import updates
 from fusion.filter.estimate import Estimate, Family, Jump, correct, published_jump
 from fusion.filter.propagation import propagate_covariance, propagate_passive_states
-from fusion.filter.updates import (
-    AddState,
-    Correction,
-    DropState,
-    Effect,
-    Reset,
-    Restart,
-    Retune,
-    Rows,
-    Step,
-    TimeUpdate,
-    Update,
-    Widen,
-)
+from fusion.filter.updates import Correction, Effect, Reset, Rows, Step, TimeUpdate, Update
 from fusion.inertial.motion import KINEMATIC, Dynamics, Motion, advance, new_motion, restart_growth
 from fusion.numerics.arrays import Bools, Floats, Ints, read_only
 from fusion.numerics.compiled import kernel
@@ -67,8 +55,8 @@ class Filter:
             tell(update, effect)
         return effect
 
-    def apply_all(self, updates: Iterable[Update]) -> None:
-        for each in updates:
+    def apply_all(self, several: Iterable[Update]) -> None:
+        for each in several:
             self.apply(each)
 
     def _fuse(self, rows: Rows) -> Effect:
@@ -92,7 +80,7 @@ class Filter:
         correct(motion.x, motion.mat_nb, error)
         return Effect(error, published_jump(error, take(motion.x, VELOCITY)))
 
-    def _restart(self, restart: Restart) -> None:
+    def _restart(self, restart: updates.Restart) -> None:
         states = slice(restart.start, restart.start + len(restart.cov))
         if restart.values is not None:
             if restart.start < MOTION:
@@ -116,16 +104,16 @@ class Filter:
     def _step(self, step: Step) -> None:
         self._cov += np.outer(step.direction, step.direction)
 
-    def _widen(self, widen: Widen) -> None:
+    def _widen(self, widen: updates.Widen) -> None:
         self._cov[widen.states, widen.states] += widen.variance
 
-    def _retune(self, retune: Retune) -> None:
+    def _retune(self, retune: updates.Retune) -> None:
         if retune.time_s is not None:
             self._time_s[retune.states] = retune.time_s
         if retune.psd is not None:
             self._psd[retune.states] = retune.psd
 
-    def _add(self, new: AddState) -> None:
+    def _add(self, new: updates.AddState) -> None:
         size, known = len(self._cov), self._cov
         self._tables.setdefault(new.family, np.zeros(new.family.size, np.int64))[new.key] = size
         self._motion = self._motion._replace(x=np.append(self._motion.x, new.value))
@@ -134,7 +122,7 @@ class Filter:
         self._cov[:size, :size], self._cov[size, size] = known, new.variance
         self._shown.update(self._views())
 
-    def _drop(self, old: DropState) -> None:
+    def _drop(self, old: updates.DropState) -> None:
         """Later states move up."""
         state, self._tables[old.family][old.key] = int(self._tables[old.family][old.key]), 0
         for table in self._tables.values():
@@ -159,13 +147,13 @@ _OPERATIONS: dict[type, Callable[..., Effect | None]] = {
     Rows: Filter._fuse,
     TimeUpdate: Filter._advance,
     Correction: Filter._correct,
-    Restart: Filter._restart,
+    updates.Restart: Filter._restart,
     Reset: Filter._reset,
     Step: Filter._step,
-    Widen: Filter._widen,
-    Retune: Filter._retune,
-    AddState: Filter._add,
-    DropState: Filter._drop,
+    updates.Widen: Filter._widen,
+    updates.Retune: Filter._retune,
+    updates.AddState: Filter._add,
+    updates.DropState: Filter._drop,
 }
 
 

@@ -22,20 +22,8 @@ from fusion.filter.estimate import Estimate
 from fusion.inertial.motion import Motion
 from fusion.numerics.arrays import Floats
 from fusion.numerics.compiled import kernel
-from fusion.state.layout import (
-    ACCELERATION,
-    ATTITUDE,
-    BARO_BIAS,
-    BARO_SCALE,
-    BARO_SPEED,
-    GYRO_BIAS,
-    GYRO_SCALE,
-    MOTION,
-    MOUNTING,
-    POSITION,
-    TIME_OFFSET,
-    VELOCITY,
-)
+from fusion.state import layout
+from fusion.state.layout import ATTITUDE, BARO_BIAS, BARO_SPEED, GYRO_BIAS, POSITION, VELOCITY
 
 
 def lag_s(estimate: Estimate, t_ns: int) -> float:
@@ -72,9 +60,9 @@ def antenna_state(
     arm_n, swing_n = rotate(mat_nb, arm_b), rotate(mat_nb, cross(rate_b, arm_b))
     vel_n = add(take(x, VELOCITY), swing_n)
     inward_n = rotate(mat_nb, cross(rate_b, cross(rate_b, arm_b)))
-    acceleration_n = add(take(x, ACCELERATION), inward_n)
+    acceleration_n = add(take(x, layout.ACCELERATION), inward_n)
 
-    jacobian = np.zeros((6, MOTION))
+    jacobian = np.zeros((6, layout.MOTION))
     for axis in range(3):
         jacobian[axis, POSITION + axis] = jacobian[3 + axis, VELOCITY + axis] = 1.0
         jacobian[axis, VELOCITY + axis] = -lag_s
@@ -83,9 +71,9 @@ def antenna_state(
             put_column(jacobian, 3, ATTITUDE + axis, cross(unit(axis), swing_n))
             by_bias_n = rotate(mat_nb, cross(arm_b, unit(axis)))
             put_column(jacobian, 3, GYRO_BIAS + axis, by_bias_n)
-            put_column(jacobian, 3, GYRO_SCALE + axis, scaled(by_bias_n, rate_b[axis]))
-            jacobian[axis, TIME_OFFSET] = -vel_n[axis]
-            jacobian[3 + axis, TIME_OFFSET] = -acceleration_n[axis]
+            put_column(jacobian, 3, layout.GYRO_SCALE + axis, scaled(by_bias_n, rate_b[axis]))
+            jacobian[axis, layout.TIME_OFFSET] = -vel_n[axis]
+            jacobian[3 + axis, layout.TIME_OFFSET] = -acceleration_n[axis]
     llh = displaced(take(x, POSITION), add_scaled(arm_n, vel_n, -lag_s))
     return llh, add_scaled(vel_n, acceleration_n, -lag_s), jacobian
 
@@ -108,10 +96,10 @@ def baro_altitude(
     row = jacobian[0]
     row[POSITION + 2] = -1.0
     put(row, VELOCITY, scaled(vel_n, 2.0 * x[BARO_SPEED]))
-    row[BARO_BIAS], row[BARO_SPEED], row[BARO_SCALE] = 1.0, speed2, climb_m
+    row[BARO_BIAS], row[BARO_SPEED], row[layout.BARO_SCALE] = 1.0, speed2, climb_m
     if inertial:
         put(row, ATTITUDE, scaled(euler_jacobian(motion.mat_nb)[1], slope_m_per_rad))
-    error_m = x[BARO_BIAS] + x[BARO_SCALE] * climb_m + x[BARO_SPEED] * speed2
+    error_m = x[BARO_BIAS] + x[layout.BARO_SCALE] * climb_m + x[BARO_SPEED] * speed2
     return x[POSITION + 2] + error_m + slope_m_per_rad * euler_rad(motion.mat_nb)[1], jacobian
 
 
@@ -122,11 +110,11 @@ def sideslip(motion: Motion) -> tuple[Floats, Floats]:
     vel_n, forward_n = take(x, VELOCITY), column(mat_nb, 0, 0)
     speeds_mps, jacobian = np.empty(2), np.zeros((2, len(x)))
     for i in range(2):
-        across_n = add_scaled(column(mat_nb, 0, 1 + i), forward_n, -x[MOUNTING + i])
+        across_n = add_scaled(column(mat_nb, 0, 1 + i), forward_n, -x[layout.MOUNTING + i])
         speeds_mps[i] = dot(across_n, vel_n)
         put(jacobian[i], VELOCITY, across_n)
         put(jacobian[i], ATTITUDE, cross(across_n, vel_n))
-        jacobian[i, MOUNTING + i] = -dot(forward_n, vel_n)
+        jacobian[i, layout.MOUNTING + i] = -dot(forward_n, vel_n)
     return speeds_mps, jacobian
 
 

@@ -7,18 +7,10 @@ import numpy as np
 from fusion.numerics.arrays import Floats
 from fusion.numerics.compiled import kernel
 from fusion.numerics.kalman import add_row
-from fusion.state.layout import (
-    ACCELERATION,
-    ATTITUDE,
-    CLOCK,
-    DRIFT,
-    MOTION,
-    NAVIGATION,
-    POSITION,
-    VELOCITY,
-)
+from fusion.state import layout
+from fusion.state.layout import CLOCK, DRIFT, MOTION, NAVIGATION
 
-_NOISE_STATES = (POSITION, VELOCITY, ACCELERATION, ATTITUDE)
+_NOISE_STATES = (layout.POSITION, layout.VELOCITY, layout.ACCELERATION, layout.ATTITUDE)
 
 
 @kernel

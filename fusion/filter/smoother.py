@@ -12,18 +12,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
+from fusion.filter import updates
 from fusion.filter.filter import Filter
 from fusion.filter.propagation import propagate_cross
-from fusion.filter.updates import (
-    AddState,
-    DropState,
-    Effect,
-    Reset,
-    Restart,
-    Rows,
-    TimeUpdate,
-    Update,
-)
 from fusion.numerics.arrays import Floats
 
 _STEPS_PER_SEGMENT = 64
@@ -69,26 +60,26 @@ class Smoother:
         self._steps: list[Link] = []
         self._marks: list[tuple[int, int, Any]] = []
 
-    def _before(self, update: Update) -> None:
-        if isinstance(update, Rows):
+    def _before(self, update: updates.Update) -> None:
+        if isinstance(update, updates.Rows):
             self._step(self._estimate.cov)
-        elif isinstance(update, DropState):
+        elif isinstance(update, updates.DropState):
             state = self._estimate.states(update.family)[update.key]
             self.cross = np.delete(self.cross, state, 0)
 
-    def _after(self, update: Update, effect: Effect) -> None:
+    def _after(self, update: updates.Update, effect: updates.Effect) -> None:
         estimate = self._estimate
         match update:
-            case Rows() if effect.error is not None:
+            case updates.Rows() if effect.error is not None:
                 self._updated(effect.error, estimate.cov)
-            case TimeUpdate():
+            case updates.TimeUpdate():
                 transition = estimate.motion.transition
                 propagate_cross(self.cross, transition, estimate.time_s, effect.dt_s)
-            case Restart(start, cov):
+            case updates.Restart(start, cov):
                 self.cross[start : start + len(cov)] = 0.0
-            case Reset(mixing=mixing) if mixing is not None:
+            case updates.Reset(mixing=mixing) if mixing is not None:
                 self.cross[: len(mixing)] = mixing @ self.cross[: mixing.shape[1]]
-            case AddState():
+            case updates.AddState():
                 self.cross = np.pad(self.cross, ((0, 1), (0, 0)))
 
     def _step(self, cov: Floats) -> None:

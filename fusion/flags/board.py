@@ -8,7 +8,7 @@ import numpy as np
 from fusion.earth.time import to_ns
 from fusion.events import EventLog
 from fusion.flags.causes import Cause, words
-from fusion.numerics.arrays import Record, Records
+from fusion.numerics.arrays import Record, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
 from fusion.solution import Severity
 
@@ -19,14 +19,11 @@ _NAMES = {int(cause): words(cause)[0] for cause in Cause}
 _DOWN, _CAUTION, _WARNING = range(3)
 _KINDS = "", "caution", "warning"
 
-_FLAG_DTYPE = np.dtype(
-    [
-        ("kind", np.int64),
-        ("hold_ns", np.int64),
-        ("lowered", np.bool_),
-        ("last_ns", np.int64, (3,)),  # by kind: when the flag fell, and when such a test failed
-    ],
-    align=True,
+_FLAG_DTYPE = aligned_dtype(
+    kind=np.int64,
+    hold_ns=np.int64,
+    lowered=np.bool_,
+    last_ns=(np.int64, (3,)),  # by kind: when the flag fell, and when such a test failed
 )
 
 

@@ -41,26 +41,16 @@ class Counsel:
         advice = self._advisors[self._sky.predictor].advise(self._situation(row))
         if advice is None:
             return findings
+        suffix = f". Advice: {advice.sentence}"
         return [
-            replace(
-                each,
-                message=f"{each.message}. Advice: {advice.sentence}",
-                details=advice.details | each.details,
-            )
+            replace(each, message=each.message + suffix, details=advice.details | each.details)
             for each in findings
         ]
 
     def _situation(self, row: Record) -> Situation:
         sats, past = self._sky.in_reach()
-        return Situation(
-            int(row["t_ns"]),
-            np.array(row["llh"]),
-            np.array(row["vel_n_mps"]),
-            self._euler_rad.copy(),
-            sats,
-            past["azimuth_rad"],
-            past["elevation_rad"],
-            float(row["hpl_m"]),
-            float(row["vpl_m"]),
-            variances_m2=(past["integrity_m2"], past["accuracy_m2"]),
-        )
+        motion = np.array(row["llh"]), np.array(row["vel_n_mps"]), self._euler_rad.copy()
+        sky = sats, past["azimuth_rad"], past["elevation_rad"]
+        levels_m = float(row["hpl_m"]), float(row["vpl_m"])
+        variances_m2 = past["integrity_m2"], past["accuracy_m2"]
+        return Situation(int(row["t_ns"]), *motion, *sky, *levels_m, variances_m2=variances_m2)

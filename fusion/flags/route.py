@@ -111,14 +111,10 @@ def _signal_warnings(settings: FlagSettings, route: Flown, sky: RouteSky) -> Int
     above_m = route.llh[:, 2] - (math.nan if ground_m is None else ground_m)
     rate_mps = np.zeros(sky.usable.shape) if sky.range_rate_mps is None else sky.range_rate_mps
     fade_db = 0.5 * threats.peak_to_peak_fade_db(settings.expected_s4)
-    return _test_signals(
-        checks.resolve_limits(settings),
-        settings.signal_dbw - fade_db,
-        checks.known_jammers(settings),
-        np.ascontiguousarray(np.stack([sky.azimuth_rad, sky.elevation_rad, rate_mps, sky.usable])),
-        np.ascontiguousarray(np.stack([route.euler_rad, jerk_n, route.llh])),
-        above_m,
-    )
+    limits, jammers = checks.resolve_limits(settings), checks.known_jammers(settings)
+    signals = np.stack([sky.azimuth_rad, sky.elevation_rad, rate_mps, sky.usable]).copy()
+    motion = np.stack([route.euler_rad, jerk_n, route.llh]).copy()
+    return _test_signals(limits, settings.signal_dbw - fade_db, jammers, signals, motion, above_m)
 
 
 @kernel

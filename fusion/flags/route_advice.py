@@ -40,9 +40,8 @@ def advise_route(
     """Judge separation with the shadowed ``levels``, and advise on the turn that lies ahead."""
     route, separation = view.route, None
     if advisor.traffic:
-        separation = advisor.traffic.separation(
-            route.t_ns, route.llh, levels["hpl_m"], levels["vpl_m"]
-        )
+        hpl_m, vpl_m = levels["hpl_m"], levels["vpl_m"]
+        separation = advisor.traffic.separation(route.t_ns, route.llh, hpl_m, vpl_m)
         lost = separation["ratio"] < 1.0
         until_s = since_s(-route.elapsed_s[::-1], lost[::-1, None])[::-1, 0]
         soon = ~lost & (until_s <= advisor.settings.traffic_look_ahead_s)

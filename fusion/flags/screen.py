@@ -7,20 +7,13 @@ import numpy as np
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.earth.vectors import scaled, take
 from fusion.earth.wgs84 import displaced
-from fusion.flags import checks
+from fusion.flags import checks, path
 from fusion.flags.board import is_steady
 from fusion.flags.checks import GEOMETRY, INTERFERENCE, PROTECTION_LEVEL, jamming_dbw, level_causes
-from fusion.flags.path import (
-    MOTION_DTYPE,
-    antenna_axis_n,
-    deliberate_roll_radps,
-    extrapolate,
-    follow,
-)
 from fusion.flags.signals import Place, hear, judge_signals
 from fusion.gnss.signals import SATELLITE_COUNT
 from fusion.integrity.adjustment import Figures
-from fusion.numerics.arrays import Floats, Record, Records
+from fusion.numerics.arrays import Floats, Record, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
 from fusion.solution import Integrity, Mode
 
@@ -31,33 +24,30 @@ PATH_STEPS = 20
 _BANKED_RAD = math.radians(8.0)
 _SETTLED_NS = to_ns(3.0)
 
-SCREEN_DTYPE = np.dtype(
-    [
-        ("limits", checks.LIMITS_DTYPE),
-        ("limits_m", np.float64, (4,)),  # the operation's
-        ("flies", np.bool_),
-        ("banks_to_turn", np.bool_),
-        # Of the last epoch.
-        ("heard", np.int64, (SATELLITE_COUNT,)),
-        ("heard_count", np.int64),
-        ("drop_db", np.float64),  # the loss of C/N0 that its satellites share
-        ("sky_causes", np.int64),  # what GNSS alone breaches
-        # Of the last tested row.
-        ("t_ns", np.int64),
-        ("motion", MOTION_DTYPE),
-        ("path_rad", np.float64, (PATH_STEPS + 1, 3)),
-        ("manoeuvring", np.bool_),
-        ("signal_causes", np.int64, (2,)),  # now, and in prospect
-        ("level_causes", np.int64),
-        ("in_s", np.float64),  # until a growing level passes its limit
-        # Of the levels so far.
-        ("armed", np.bool_),
-        ("first_ns", np.int64),
-        ("bad_ns", np.int64),
-        ("shares", np.float64, (3,)),  # of the limit, in each of the last three seconds
-        ("shares_ns", np.int64, (3,)),
-    ],
-    align=True,
+SCREEN_DTYPE = aligned_dtype(
+    limits=checks.LIMITS_DTYPE,
+    limits_m=(np.float64, (4,)),  # the operation's
+    flies=np.bool_,
+    banks_to_turn=np.bool_,
+    # Of the last epoch.
+    heard=(np.int64, (SATELLITE_COUNT,)),
+    heard_count=np.int64,
+    drop_db=np.float64,  # the loss of C/N0 that its satellites share
+    sky_causes=np.int64,  # what GNSS alone breaches
+    # Of the last tested row.
+    t_ns=np.int64,
+    motion=path.MOTION_DTYPE,
+    path_rad=(np.float64, (PATH_STEPS + 1, 3)),
+    manoeuvring=np.bool_,
+    signal_causes=(np.int64, (2,)),  # now, and in prospect
+    level_causes=np.int64,
+    in_s=np.float64,  # until a growing level passes its limit
+    # Of the levels so far.
+    armed=np.bool_,
+    first_ns=np.int64,
+    bad_ns=np.int64,
+    shares=(np.float64, (3,)),  # of the limit, in each of the last three seconds
+    shares_ns=(np.int64, (3,)),
 )
 
 
@@ -67,7 +57,7 @@ def screen_epoch(
 ) -> int:
     """Take an epoch with its figures, and give the breaches of its sky."""
     screen, count = screens[0], 0
-    axis_n = antenna_axis_n(take(screen["motion"]["euler_rad"], 0))
+    axis_n = path.antenna_axis_n(take(screen["motion"]["euler_rad"], 0))
     screen["drop_db"] = hear(history, ranges, signals, t_ns, axis_n)
     used, used_count = np.empty(len(ranges), np.int64), 0
     for i in range(len(ranges)):
@@ -109,11 +99,11 @@ def screen_rows(
 @kernel
 def _look_ahead(screen: Record, row: Record) -> None:
     limits, motion, path_rad = screen["limits"], screen["motion"], screen["path_rad"]
-    follow(motion, row, (row["t_ns"] - screen["t_ns"]) * 1e-9, screen["banks_to_turn"])
+    path.follow(motion, row, (row["t_ns"] - screen["t_ns"]) * 1e-9, screen["banks_to_turn"])
     screen["t_ns"], screen["first_ns"] = row["t_ns"], screen["first_ns"] or row["t_ns"]
-    roll_radps = deliberate_roll_radps(motion, row, math.radians(limits.roll_rate_dps))
+    roll_radps = path.deliberate_roll_radps(motion, row, math.radians(limits.roll_rate_dps))
     step_s, expected_rad = limits.look_ahead_s / PATH_STEPS, math.radians(limits.expected_bank_deg)
-    extrapolate(path_rad, motion, step_s, roll_radps * screen["banks_to_turn"], expected_rad)
+    path.extrapolate(path_rad, motion, step_s, roll_radps * screen["banks_to_turn"], expected_rad)
     banked = abs(path_rad[0, 0]) > _BANKED_RAD or abs(path_rad[-1, 0]) > _BANKED_RAD
     screen["manoeuvring"] = screen["flies"] and banked
 

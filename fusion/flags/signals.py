@@ -6,46 +6,37 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion.earth.vectors import Vector, dot, put, row, take
-from fusion.flags.checks import (
-    INTERFERENCE,
-    MULTIPATH,
-    SCINTILLATION,
-    echo_causes,
-    shared_causes,
-    signal_causes,
-)
+from fusion.flags import checks
+from fusion.flags.checks import SCINTILLATION, echo_causes, shared_causes, signal_causes
 from fusion.flags.path import antenna_axis_n
 from fusion.flags.threats import antenna_gain_db, cn0_dbhz, jammed_cn0_dbhz
 from fusion.gnss.ranges import USED
-from fusion.numerics.arrays import Record, Records
+from fusion.numerics.arrays import Record, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
 from fusion.numerics.statistics import median
 from fusion.solution import Use
 
-HISTORY_DTYPE = np.dtype(
-    [
-        ("heard_ns", np.int64),
-        ("used_ns", np.int64),
-        ("masked_ns", np.int64),  # when it was last both missing and behind the airframe
-        ("toward_n", np.float64, (3,)),
-        ("azimuth_rad", np.float64),
-        ("elevation_rad", np.float64),
-        ("integrity_m2", np.float64),
-        ("accuracy_m2", np.float64),
-        ("rate_mps", np.float64),
-        ("cn0_dbhz", np.float64),
-        ("sin_body", np.float64),  # of the elevation over the antenna's plane
-        ("fast_dbhz", np.float64),  # C/N0 over two spans: their gap is its trend
-        ("slow_dbhz", np.float64),
-        ("usual_dbhz", np.float64),  # with the antenna's gain taken out
-        ("flicker_db2", np.float64),
-        ("samples", np.int64),
-        ("arc", np.int64),
-        ("offset_m", np.float64),  # the mean of code minus carrier
-        ("echo_m", np.float64),  # and the departure from it
-        ("causes", np.int64, (2,)),  # at the last tested row: now, and in prospect
-    ],
-    align=True,
+HISTORY_DTYPE = aligned_dtype(
+    heard_ns=np.int64,
+    used_ns=np.int64,
+    masked_ns=np.int64,  # when it was last both missing and behind the airframe
+    toward_n=(np.float64, (3,)),
+    azimuth_rad=np.float64,
+    elevation_rad=np.float64,
+    integrity_m2=np.float64,
+    accuracy_m2=np.float64,
+    rate_mps=np.float64,
+    cn0_dbhz=np.float64,
+    sin_body=np.float64,  # of the elevation over the antenna's plane
+    fast_dbhz=np.float64,  # C/N0 over two spans: their gap is its trend
+    slow_dbhz=np.float64,
+    usual_dbhz=np.float64,  # with the antenna's gain taken out
+    flicker_db2=np.float64,
+    samples=np.int64,
+    arc=np.int64,
+    offset_m=np.float64,  # the mean of code minus carrier
+    echo_m=np.float64,  # and the departure from it
+    causes=(np.int64, (2,)),  # at the last tested row: now, and in prospect
 )
 """One satellite, as it was last heard."""
 
@@ -183,14 +174,14 @@ def judge_signals(history: Records, screen: Record, places: tuple[Place, Place])
             index = s4(past["flicker_db2"]) if past["samples"] >= _FEWEST_SAMPLES else 0.0
             now = signal_causes(limits, level_dbhz, level_dbhz + lost_db, rate_mps, jerk_mps3)
             now |= echo_causes(limits, path_rad[0, 0], places[0].above_ground_m, -toward_n[2])
-            now |= MULTIPATH * (abs(past["echo_m"]) > limits.multipath_m)
+            now |= checks.MULTIPATH * (abs(past["echo_m"]) > limits.multipath_m)
             now |= SCINTILLATION * (index > limits.s4_warning)
 
             level_dbhz = _in_prospect_dbhz(past, axis_n, ahead_s)
             rate_mps -= dot(toward_n, take(motion["acceleration_n"], 0)) * ahead_s
             soon = signal_causes(limits, level_dbhz, level_dbhz + lost_db, rate_mps, jerk_mps3)
             soon |= echo_causes(limits, path_rad[-1, 0], places[1].above_ground_m, -toward_n[2])
-            soon |= INTERFERENCE * (left_dbhz < limits.min_cn0_dbhz)
+            soon |= checks.INTERFERENCE * (left_dbhz < limits.min_cn0_dbhz)
             soon |= SCINTILLATION * (index > limits.s4_caution)
         past["causes"][0], past["causes"][1] = causes[0, j], causes[1, j] = now, soon
     least = limits.signal_satellites

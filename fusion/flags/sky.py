@@ -1,6 +1,7 @@
 """The node's view of its sky: what the airframe has hidden or will hide, and what that costs."""
 
 import math
+from typing import Any
 
 import numpy as np
 from msgspec import structs
@@ -80,12 +81,9 @@ class Sky:
         key = sats.tobytes()
         if key not in self._cache:
             past = self.history[sats]
-            levels = self.predictor.levels_toward(
-                sats,
-                np.ascontiguousarray(past["toward_n"][None]),
-                np.ones((1, len(sats)), np.bool_),
-                (past["integrity_m2"], past["accuracy_m2"]),
-            )
+            toward_n, every = past["toward_n"][None].copy(), np.ones((1, len(sats)), np.bool_)
+            variances_m2 = past["integrity_m2"], past["accuracy_m2"]
+            levels = self.predictor.levels_toward(sats, toward_n, every, variances_m2)
             figures_m, least = levels[list(FIGURES)][0].item(), self._flags.min_satellites
             self._cache[key] = checks.level_causes(sats, least, figures_m, self.limits_m)
         return self._cache[key]
@@ -142,13 +140,6 @@ class Sky:
         hidden = names(np.union1d(used[lost[first]], masked))
         when = f"in {in_s:.1f} s, at {abs(bank_deg):.0f}° of bank"
         texts = {checks.MASKING: f"the airframe will hide {hidden}", **_PREDICTED}
-        return [
-            Finding(
-                cause,
-                False,
-                f"{text} {when}",
-                {"satellites": hidden, "in_s": in_s, "bank_deg": bank_deg},
-            )
-            for cause, text in texts.items()
-            if bits & cause
-        ]
+        details: dict[str, Any] = {"satellites": hidden, "in_s": in_s, "bank_deg": bank_deg}
+        due = (cause for cause in texts if bits & cause)
+        return [Finding(cause, False, f"{texts[cause]} {when}", dict(details)) for cause in due]

@@ -5,24 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.numerics.arrays import Record, Records
+from fusion.numerics.arrays import Record, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
 
-CARRIER_DTYPE = np.dtype(
-    [
-        ("sat", np.int16),
-        ("band", np.uint8),
-        ("clock", np.int64),  # carriers of one clock are differenced against each other
-        ("arc", np.int64),  # the same while the ambiguity is; never 0
-        ("wavelength_m", np.float64),  # 0 where the ambiguity is not to be taken as an integer
-        # distance + model troposphere + clock + ambiguity + the two errors below
-        ("carrier_m", np.float64),
-        ("white_m2", np.float64),
-        ("slow_sigma_m", np.float64),  # of an error that all of a satellite's bands share
-        ("slow_factor", np.float64),  # how much of it is in this band
-        ("zenith_factor", np.float64),
-    ],
-    align=True,
+CARRIER_DTYPE = aligned_dtype(
+    sat=np.int16,
+    band=np.uint8,
+    clock=np.int64,  # carriers of one clock are differenced against each other
+    arc=np.int64,  # the same while the ambiguity is; never 0
+    wavelength_m=np.float64,  # 0 where the ambiguity is not to be taken as an integer
+    # distance + model troposphere + clock + ambiguity + the two errors below
+    carrier_m=np.float64,
+    white_m2=np.float64,
+    slow_sigma_m=np.float64,  # of an error that all of a satellite's bands share
+    slow_factor=np.float64,  # how much of it is in this band
+    zenith_factor=np.float64,
 )
 
 

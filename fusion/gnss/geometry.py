@@ -9,13 +9,8 @@ from fusion.earth.rotations import rotate, unrotate
 from fusion.earth.time import DAY_S, WEEK_NS
 from fusion.earth.vectors import Vector, add_scaled, dot, norm, put, scaled, sub, take
 from fusion.earth.wgs84 import EARTH_RATE_RADPS, mat_ne, to_ecef
-from fusion.gnss.atmosphere import (
-    ionosphere_obliquity,
-    klobuchar_l1_m,
-    klobuchar_sigma_l1_m,
-    troposphere_mapping,
-    troposphere_zenith_m,
-)
+from fusion.gnss import atmosphere
+from fusion.gnss.atmosphere import troposphere_zenith_m
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import SPEED_OF_LIGHT_MPS
 from fusion.numerics.arrays import Floats, Records
@@ -58,11 +53,7 @@ def line_to_satellite_e(sat_e: Vector, antenna_e: Vector) -> Vector:
 @kernel
 def _orbit_acceleration_e(pos_e: Vector, vel_e: Vector) -> Vector:
     spin = EARTH_RATE_RADPS
-    apparent = (
-        spin * (spin * pos_e[0] + 2 * vel_e[1]),
-        spin * (spin * pos_e[1] - 2 * vel_e[0]),
-        0.0,
-    )
+    apparent = scaled((spin * pos_e[0] + 2 * vel_e[1], spin * pos_e[1] - 2 * vel_e[0], 0.0), spin)
     return add_scaled(apparent, pos_e, -_GM_M3PS2 / norm(pos_e) ** 3)
 
 
@@ -86,24 +77,25 @@ def observe(ranges: Records, llh: Vector, vel_n: Vector, t_ns: int, sky: Sky) ->
         relative_e = sub(earth_turned(sat_vel_e, distance_m / SPEED_OF_LIGHT_MPS), antenna_vel_e)
         rate_mps = dot(toward_e, relative_e)
         sweep_e = scaled(add_scaled(relative_e, toward_e, -rate_mps), 1.0 / distance_m)
-        curve_mps2 = dot(sweep_e, relative_e) + dot(
-            toward_e, _orbit_acceleration_e(sat_e, sat_vel_e)
-        )
+        acceleration_e = _orbit_acceleration_e(sat_e, sat_vel_e)
+        curve_mps2 = dot(sweep_e, relative_e) + dot(toward_e, acceleration_e)
 
         toward_n = rotate(to_ned, toward_e)
         elevation = math.atan2(-toward_n[2], math.hypot(toward_n[0], toward_n[1]))
         azimuth = math.atan2(toward_n[1], toward_n[0]) % (2.0 * math.pi)
-        mapping = troposphere_mapping(elevation)
+        mapping = atmosphere.troposphere_mapping(elevation)
         delay_m = zenith_m * mapping
         if out["ionosphere_factor"] > 0.0:
-            l1_m = klobuchar_l1_m(sky.klobuchar, llh[0], llh[1], azimuth, elevation, tow_s)
-            sigma_l1_m = klobuchar_sigma_l1_m(l1_m, llh[0], llh[1], azimuth, elevation)
+            l1_m = atmosphere.klobuchar_l1_m(
+                sky.klobuchar, llh[0], llh[1], azimuth, elevation, tow_s
+            )
+            sigma_l1_m = atmosphere.klobuchar_sigma_l1_m(l1_m, llh[0], llh[1], azimuth, elevation)
             if sky.has_klobuchar:
                 delay_m += out["ionosphere_factor"] * l1_m
             else:
                 sigma_l1_m *= _UNCORRECTED
             if sky.vertical_sigma_m > 0.0:
-                sigma_l1_m = sky.vertical_sigma_m * ionosphere_obliquity(elevation)
+                sigma_l1_m = sky.vertical_sigma_m * atmosphere.ionosphere_obliquity(elevation)
             out["ionosphere_sigma_m"] = out["ionosphere_factor"] * sigma_l1_m
 
         put(out["toward_n"], 0, toward_n)

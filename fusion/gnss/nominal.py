@@ -101,10 +101,8 @@ def nominal_almanac(name: str) -> Records:
         )
     system, sqrt_a, inclination_deg, slots = _ALMANACS[name]
     records = np.zeros(len(slots), EPHEMERIS_DTYPE)
-    records["sat"], records["message"] = (
-        satellite(system, 1) + np.arange(len(slots)),
-        NavMessage.LNAV,
-    )
+    records["sat"] = satellite(system, 1) + np.arange(len(slots))
+    records["message"] = NavMessage.LNAV
     records["toe_ns"] = records["toc_ns"] = REFERENCE_NS
     records["sqrt_a"], records["i0_rad"] = sqrt_a, math.radians(inclination_deg)
     records["omega0_rad"], records["m0_rad"] = np.radians(slots).T

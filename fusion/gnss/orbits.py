@@ -6,16 +6,9 @@
 import math
 
 from fusion.earth.time import NS_PER_S, WEEK_NS
+from fusion.gnss import signals
 from fusion.gnss.glonass_orbit import integrate_orbit
-from fusion.gnss.signals import (
-    BAND_HZ,
-    GPS_MINUS_BEIDOU_S,
-    L1_HZ,
-    LAST_BEIDOU_2,
-    SPEED_OF_LIGHT_MPS,
-    SYSTEM_STRIDE,
-    System,
-)
+from fusion.gnss.signals import BAND_HZ, L1_HZ, SPEED_OF_LIGHT_MPS, SYSTEM_STRIDE, System
 from fusion.measurements import NavMessage
 from fusion.numerics.arrays import Floats, Record
 from fusion.numerics.compiled import kernel
@@ -88,7 +81,8 @@ def satellite_state(
     is_geo = eph["message"] == NavMessage.D2.value
     spin, own_toe_ns = EARTH_RATE_RADPS, eph["toe_ns"]
     if is_geo or eph["message"] == NavMessage.D1.value:
-        spin, own_toe_ns = _BEIDOU_EARTH_RATE_RADPS, own_toe_ns - GPS_MINUS_BEIDOU_S * NS_PER_S
+        spin = _BEIDOU_EARTH_RATE_RADPS
+        own_toe_ns -= signals.GPS_MINUS_BEIDOU_S * NS_PER_S
     e = eph["eccentricity"]
     axis_m = eph["sqrt_a"] * eph["sqrt_a"]
     motion = math.sqrt(gm / (axis_m * axis_m * axis_m)) + eph["delta_n_radps"]
@@ -175,7 +169,7 @@ def group_delay_s(eph: Record, band: int) -> float:
             return 0.0
         if band == 2 or band == 1:
             return first_s
-        if band == 7 and eph["sat"] % SYSTEM_STRIDE <= LAST_BEIDOU_2:
+        if band == 7 and eph["sat"] % SYSTEM_STRIDE <= signals.LAST_BEIDOU_2:
             return second_s
     return math.nan
 

@@ -5,76 +5,66 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fusion.gnss import signals
 from fusion.gnss.orbits import group_delay_s, satellite_state, signal_healthy
-from fusion.gnss.signals import (
-    L1_HZ,
-    LAST_BEIDOU_2,
-    SATELLITE_COUNT,
-    SPEED_OF_LIGHT_MPS,
-    SYSTEM_COUNT,
-    SYSTEM_STRIDE,
-    System,
-)
+from fusion.gnss.signals import SATELLITE_COUNT, SPEED_OF_LIGHT_MPS, SYSTEM_STRIDE, System
 from fusion.measurements import NavMessage
-from fusion.numerics.arrays import Bools, Bytes, Ints, Record, Records
+from fusion.numerics.arrays import Bools, Bytes, Ints, Record, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
 from fusion.solution import Use
 
-RANGE_DTYPE = np.dtype(
-    [
-        # From the receiver and the ephemeris.
-        ("sat", np.int16),
-        ("use", np.uint8),
-        ("band", np.uint8, (2,)),  # the second is 0 for a single frequency
-        ("signal", np.int32, (2,)),  # rows of the epoch's observations; -1 for none
-        ("group", np.int32),  # ranges of one group share a receiver clock
-        ("iode", np.int32),
-        ("geostationary", np.bool_),  # of BeiDou
-        ("channel", np.int8),  # of GLONASS
-        ("second_weight", np.float64),  # range = first + second_weight * (first - second)
-        ("ionosphere_factor", np.float64),  # its delay over that of L1; 0 if ionosphere-free
-        ("cn0_dbhz", np.float64),
-        ("accuracy_m", np.float64),  # as broadcast
-        ("range_m", np.float64),  # smoothed, with the satellite's clock and group delay removed
-        ("smoothed_s", np.float64),
-        ("rate_mps", np.float64),  # NaN for none
-        ("rate_lag_s", np.float64),  # differenced carrier is the rate of this long ago
-        ("pos_e", np.float64, (3,)),  # at transmission, in the frame of that instant
-        ("vel_e", np.float64, (3,)),
-        # As seen from an assumed position and velocity; the receiver's clock is still in them.
-        ("toward_n", np.float64, (3,)),  # unit vector to the satellite
-        ("sweep_n", np.float64, (3,)),  # its rate of change, 1/s
-        ("elevation_rad", np.float64),
-        ("azimuth_rad", np.float64),
-        ("residual_m", np.float64),  # measured minus predicted
-        ("rate_residual_mps", np.float64),
-        ("ionosphere_sigma_m", np.float64),  # bounds what the correction leaves
-        # From the error model.
-        ("integrity_m2", np.float64),
-        ("accuracy_m2", np.float64),
-        ("slow_m2", np.float64),  # the parts of accuracy_m2 that are this satellite's own
-        ("multipath_m2", np.float64),
-        ("white_m2", np.float64),
-        ("rate_m2ps2", np.float64),
-        # As measured, so that an epoch can be modelled again later.
-        ("received_ns", np.int64),  # by the receiver's clock
-        ("arc", np.int64),  # the same while the carrier is unbroken; 0 without a carrier
-        ("code_m", np.float64),  # smoothed
-        ("carrier_m", np.float64),  # with the code's millisecond jumps
-        # From a correction service: what it leaves of every error but the receiver's own.
-        ("corrected", np.bool_),
-        ("service_m2", np.float64),
-        ("service_accuracy_m2", np.float64),
-        ("service_multipath_m2", np.float64),  # the ground's own, which is in neither of those
-        ("clock_m", np.float64),  # what the satellite's clock and group delay added to range_m
-    ],
-    align=True,
+RANGE_DTYPE = aligned_dtype(
+    # From the receiver and the ephemeris.
+    sat=np.int16,
+    use=np.uint8,
+    band=(np.uint8, (2,)),  # the second is 0 for a single frequency
+    signal=(np.int32, (2,)),  # rows of the epoch's observations; -1 for none
+    group=np.int32,  # ranges of one group share a receiver clock
+    iode=np.int32,
+    geostationary=np.bool_,  # of BeiDou
+    channel=np.int8,  # of GLONASS
+    second_weight=np.float64,  # range = first + second_weight * (first - second)
+    ionosphere_factor=np.float64,  # its delay over that of L1; 0 if ionosphere-free
+    cn0_dbhz=np.float64,
+    accuracy_m=np.float64,  # as broadcast
+    range_m=np.float64,  # smoothed, with the satellite's clock and group delay removed
+    smoothed_s=np.float64,
+    rate_mps=np.float64,  # NaN for none
+    rate_lag_s=np.float64,  # differenced carrier is the rate of this long ago
+    pos_e=(np.float64, (3,)),  # at transmission, in the frame of that instant
+    vel_e=(np.float64, (3,)),
+    # As seen from an assumed position and velocity; the receiver's clock is still in them.
+    toward_n=(np.float64, (3,)),  # unit vector to the satellite
+    sweep_n=(np.float64, (3,)),  # its rate of change, 1/s
+    elevation_rad=np.float64,
+    azimuth_rad=np.float64,
+    residual_m=np.float64,  # measured minus predicted
+    rate_residual_mps=np.float64,
+    ionosphere_sigma_m=np.float64,  # bounds what the correction leaves
+    # From the error model.
+    integrity_m2=np.float64,
+    accuracy_m2=np.float64,
+    slow_m2=np.float64,  # the parts of accuracy_m2 that are this satellite's own
+    multipath_m2=np.float64,
+    white_m2=np.float64,
+    rate_m2ps2=np.float64,
+    # As measured, so that an epoch can be modelled again later.
+    received_ns=np.int64,  # by the receiver's clock
+    arc=np.int64,  # the same while the carrier is unbroken; 0 without a carrier
+    code_m=np.float64,  # smoothed
+    carrier_m=np.float64,  # with the code's millisecond jumps
+    # From a correction service: what it leaves of every error but the receiver's own.
+    corrected=np.bool_,
+    service_m2=np.float64,
+    service_accuracy_m2=np.float64,
+    service_multipath_m2=np.float64,  # the ground's own, which is in neither of those
+    clock_m=np.float64,  # what the satellite's clock and group delay added to range_m
 )
 
 USED = int(Use.USED)
 # A group is 100 times its clock, plus the digits of its bands. Receivers delay BeiDou's two
 # generations differently, so the older has a clock of its own, after those of the systems.
-BEIDOU_2_CLOCK = SYSTEM_COUNT
+BEIDOU_2_CLOCK = signals.SYSTEM_COUNT
 CORRECTED_GROUP = 100 * (BEIDOU_2_CLOCK + 1)
 """Is added to the group of a corrected range."""
 GROUP_COUNT = 2 * CORRECTED_GROUP
@@ -109,8 +99,8 @@ class Selection(NamedTuple):
 
 def selection(systems: tuple[str, ...] | None, dual: bool, min_cn0_dbhz: float) -> Selection:
     """Give the rules for the named systems, or for all that are supported."""
-    choices = np.zeros((SYSTEM_COUNT, max(map(len, _CHOICES.values())), 2), np.int64)
-    requested = np.zeros(SYSTEM_COUNT, np.bool_)
+    choices = np.zeros((signals.SYSTEM_COUNT, max(map(len, _CHOICES.values())), 2), np.int64)
+    requested = np.zeros(signals.SYSTEM_COUNT, np.bool_)
     for system, pairs in _CHOICES.items():
         allowed = [pair for pair in pairs if dual or pair[1] == 0]
         choices[system, : len(allowed)] = allowed
@@ -210,7 +200,7 @@ def _choose_bands(
         out["signal"][0], out["signal"][1] = best[first] - 1, best[second] - 1
         out["cn0_dbhz"], out["accuracy_m"] = one["cn0_dbhz"], eph["accuracy_m"]
         clock, out["iode"] = _CLOCK_SYSTEM[system], issue_of(eph)
-        if system == System.BEIDOU.value and out["sat"] % SYSTEM_STRIDE <= LAST_BEIDOU_2:
+        if system == System.BEIDOU.value and out["sat"] % SYSTEM_STRIDE <= signals.LAST_BEIDOU_2:
             clock = BEIDOU_2_CLOCK
         out["channel"] = eph["channel"]
         out["geostationary"] = eph["message"] == NavMessage.D2.value
@@ -218,7 +208,7 @@ def _choose_bands(
         if second > 0:
             out["second_weight"] = 1.0 / ((one["frequency_hz"] / two["frequency_hz"]) ** 2 - 1.0)
         else:
-            out["ionosphere_factor"] = (L1_HZ / one["frequency_hz"]) ** 2
+            out["ionosphere_factor"] = (signals.L1_HZ / one["frequency_hz"]) ** 2
         return
 
 

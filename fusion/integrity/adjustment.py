@@ -49,12 +49,8 @@ def evaluate_for(
 
 
 def limits_of(operation: Operation) -> Figures:
-    return (
-        float(operation.hal_m),
-        float(operation.val_m),
-        operation.emt_m,
-        operation.sigma_accuracy_m,
-    )
+    hal_m, val_m = float(operation.hal_m), float(operation.val_m)
+    return hal_m, val_m, operation.emt_m, operation.sigma_accuracy_m
 
 
 def _figures(result: Result) -> Figures:

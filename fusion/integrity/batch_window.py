@@ -58,18 +58,12 @@ class Window:
         chosen, now = self._chosen(t_ns), ranges.take(rows)
         (sources, unknowns), p = problem.geometry.shape, len(chosen) + 1
         multipath_m, noise_m, troposphere_m = np.zeros((3, sources, p))
+        time_s = np.array([*((past.t_ns - t_ns) * 1e-9 for past in chosen), 0.0])
+        geometry, seen = np.zeros((sources, p, unknowns)), np.zeros((sources, 2 * p), np.bool_)
+        sigmas_m, ramp_mps = (multipath_m, noise_m, troposphere_m), np.zeros(sources)
+        variances_m2 = problem.variance_integrity_m2.copy(), problem.variance_accuracy_m2.copy()
         arcs = Arcs(
-            np.array([*((past.t_ns - t_ns) * 1e-9 for past in chosen), 0.0]),
-            np.zeros((sources, p, unknowns)),
-            np.zeros((sources, 2 * p), np.bool_),
-            multipath_m,
-            noise_m,
-            troposphere_m,
-            problem.variance_integrity_m2.copy(),
-            problem.variance_accuracy_m2.copy(),
-            np.zeros(sources),
-            self._smoothing_s,
-            True,
+            time_s, geometry, seen, *sigmas_m, *variances_m2, ramp_mps, self._smoothing_s, True
         )
         residual_m, model = np.zeros((sources, 2 * p)), self._front_end.model
         airborne = model.code_sigma_m == 0.0

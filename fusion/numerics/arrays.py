@@ -15,6 +15,11 @@ Record: TypeAlias = Any
 """One row of a structured array."""
 
 
+def aligned_dtype(**fields: Any) -> np.dtype[Any]:
+    """Give the dtype of records with these fields, each a type or ``(type, shape)``."""
+    return np.dtype(list(fields.items()), align=True)
+
+
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """Give a view that refuses to be written to, in Python and in kernels."""
     view = array.view()

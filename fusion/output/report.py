@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fusion import solution
 from fusion.earth.time import describe
 from fusion.events import EventLog
 from fusion.filter.estimate import Estimate
@@ -16,16 +17,7 @@ from fusion.integrity.levels import Levels
 from fusion.integrity.snapshot import Fix
 from fusion.numerics.arrays import Bools, Floats, Records
 from fusion.numerics.compiled import kernel
-from fusion.solution import (
-    SATELLITE_DTYPE,
-    Integrity,
-    IntegrityReport,
-    Mode,
-    Reason,
-    ServiceReport,
-    Severity,
-    Use,
-)
+from fusion.solution import Integrity, IntegrityReport, Mode, Reason, ServiceReport, Severity, Use
 from fusion.state.layout import ACCEL_BIAS, BARO_BIAS, CLOCK, DRIFT, GYRO_BIAS, TIME_OFFSET
 
 
@@ -39,7 +31,7 @@ def integrity_report(
 ) -> IntegrityReport:
     """``ratio`` holds the filter's tests of the ranges, and then of the rates."""
     nan = math.nan
-    satellites = np.zeros(len(ranges), SATELLITE_DTYPE)
+    satellites = np.zeros(len(ranges), solution.SATELLITE_DTYPE)
     ratio = np.full(2 * len(ranges), nan) if ratio is None else ratio
     _describe(
         satellites, ranges, ratio, np.full(len(ranges), nan) if fix is None else fix.residual_m
@@ -102,12 +94,8 @@ def systems_status(ranges: Records, requested: Bools) -> dict[str, dict[str, Any
             why = "not_supported"
         elif USED not in uses:
             why = Use(max(uses, key=uses.count)).name.lower() if uses else "not_tracked"
-        status[system.name.lower()] = {
-            "requested": is_requested,
-            "tracked": len(uses),
-            "used": uses.count(USED),
-            "why": why,
-        }
+        counts = {"tracked": len(uses), "used": uses.count(USED)}
+        status[system.name.lower()] = {"requested": is_requested, **counts, "why": why}
     return status
 
 

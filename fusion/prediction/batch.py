@@ -48,13 +48,9 @@ def batch_levels(predictor: LevelPredictor, sats: Ints, toward_n: Floats, usable
         raise ValueError(f"directions of {toward_n.shape} do not fit the window and satellites")
     tracked = np.logical_and.accumulate(usable[:, ::-1], axis=1)[:, ::-1].copy()
     tracked[:, :-1] &= profile.ionosphere == "dual"
-    window = _Window(
-        time_s,
-        float(profile.smoothing_s),
-        predictor.assumptions == "node",
-        not profile.code_sigma_m,
-        profile.local_fault_prior,
-    )
+    as_node, smoothing_s = predictor.assumptions == "node", float(profile.smoothing_s)
+    past_codes = not profile.code_sigma_m
+    window = _Window(time_s, smoothing_s, as_node, past_codes, profile.local_fault_prior)
     figures = np.empty((len(usable), 4))
     _fill_batches(
         predictor.sources, window, np.array(sats, np.int64), np.ascontiguousarray(toward_n),
@@ -111,11 +107,8 @@ def _arcs(
 @kernel
 def _with_past_faults(problem: Problem, measured: Bools, window: _Window) -> Problem:
     """Raise the priors as the batch monitor does, for a fault that has ended within the window."""
-    longer, prior, wide = (
-        1.0 - window.time_s[0] / FAULT_S,
-        problem.prior,
-        problem.constellation_prior,
-    )
+    longer = 1.0 - window.time_s[0] / FAULT_S
+    prior, wide = problem.prior, problem.constellation_prior
     raised, raised_wide, any_past = np.empty(len(prior)), np.empty(len(wide)), False
     for row in range(len(prior)):
         past = 0

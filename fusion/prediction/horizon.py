@@ -12,22 +12,20 @@ from numpy.typing import NDArray
 
 from fusion.earth.vectors import Vector, add_scaled, take
 from fusion.earth.wgs84 import to_ecef, to_llh
-from fusion.numerics.arrays import Floats, Ints
+from fusion.numerics.arrays import Floats, Ints, aligned_dtype
 from fusion.numerics.compiled import kernel
 
 BLOCK = 16
 """Cells along the side of a block, whose highest post lets a ray pass without a search."""
 HIGHEST_ON_EARTH_M = 8849.0
 
-RAY = np.dtype(
-    [
-        ("origin_e", float, 3),
-        ("along_e", float, 3),
-        ("d_m", float),  # How far it has been searched; inf once no ground can reach it.
-        ("lat_deg", float),  # Where that is.
-        ("lon_deg", float),
-        ("slope", float),  # The tangent of the highest elevation so far, never negative.
-    ]
+RAY = aligned_dtype(
+    origin_e=(float, 3),
+    along_e=(float, 3),
+    d_m=float,  # How far it has been searched; inf once no ground can reach it.
+    lat_deg=float,  # Where that is.
+    lon_deg=float,
+    slope=float,  # The tangent of the highest elevation so far, never negative.
 )
 
 # Over a stride, latitude and longitude are linear in d to a few decimetres.

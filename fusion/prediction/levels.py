@@ -5,16 +5,11 @@ import math
 import numpy as np
 
 from fusion.gnss.error_model import P_CONST, range_model
-from fusion.integrity.adjustment import (
-    Figures,
-    does_better,
-    evaluate_adjusted,
-    limits_of,
-    room_to_adjust_m,
-)
+from fusion.integrity import adjustment
+from fusion.integrity.adjustment import limits_of
 from fusion.integrity.araim import evaluate, exclusion_share
 from fusion.integrity.raim import evaluate_raim
-from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.numerics.arrays import Bools, Floats, Ints, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
 from fusion.operations import OPERATIONS, Budget
 from fusion.prediction.problems import Sources, pose
@@ -23,10 +18,7 @@ from fusion.settings import Settings
 from fusion.tuning import resolve
 
 FIGURES = ("hpl_m", "vpl_m", "emt_m", "sigma_accuracy_m")
-LEVEL_DTYPE = np.dtype(
-    [("satellites", np.int64), *((name, np.float64) for name in FIGURES), ("available", np.bool_)],
-    align=True,
-)
+LEVEL_DTYPE = aligned_dtype(satellites=np.int64, **dict.fromkeys(FIGURES, float), available=bool)
 """A figure is infinite where there is none. ``available`` is all four within their limits."""
 
 _NO_LIMITS = (math.inf, math.inf, math.inf, math.inf)
@@ -74,10 +66,8 @@ class LevelPredictor:
             np.atleast_2d(elevation_rad), azimuth_rad, usable
         )
         toward_n, level = np.empty((*usable.shape, 3)), np.cos(elevation_rad)
-        toward_n[..., 0], toward_n[..., 1] = (
-            level * np.cos(azimuth_rad),
-            level * np.sin(azimuth_rad),
-        )
+        toward_n[..., 0] = level * np.cos(azimuth_rad)
+        toward_n[..., 1] = level * np.sin(azimuth_rad)
         toward_n[..., 2] = -np.sin(elevation_rad)
         usable = np.logical_and(usable, np.isfinite(toward_n[..., 0]), order="C")
         return self.levels_toward(sats, toward_n, usable, variances_m2)
@@ -100,10 +90,8 @@ class LevelPredictor:
         if self.tuning.method == "raim":
             for k in range(len(usable)):
                 problem = pose(self.sources, sats, toward_n[k], usable[k], given_m2[k])
-                rows = len(problem.prior)
-                out = evaluate_raim(
-                    problem, np.zeros(rows), np.ones(rows, bool), budget, self.share
-                )
+                residual_m, active = np.zeros(len(problem.prior)), np.ones(len(problem.prior), bool)
+                out = evaluate_raim(problem, residual_m, active, budget, self.share)
                 figures[k] = out.hpl_m, out.vpl_m, out.emt_m, out.sigma_accuracy_m
         else:
             _fill_snapshots(
@@ -140,7 +128,7 @@ def _fill_snapshots(
     given_m2: Floats,
     budget: Budget,
     share: float,
-    adjust_for: Figures,
+    adjust_for: adjustment.Figures,
     figures: Floats,
 ) -> None:
     zero_m, every = np.zeros(len(sats) + 1), np.ones(len(sats) + 1, np.bool_)
@@ -149,10 +137,12 @@ def _fill_snapshots(
         residual_m, active = zero_m[: len(problem.prior)], every[: len(problem.prior)]
         out = evaluate(problem, residual_m, active, budget, share)
         best = out.hpl_m, out.vpl_m, out.emt_m, out.sigma_accuracy_m
-        accuracy_m = room_to_adjust_m(best, adjust_for)
+        accuracy_m = adjustment.room_to_adjust_m(best, adjust_for)
         if accuracy_m > 0.0:
-            out = evaluate_adjusted(problem, residual_m, active, budget, share, accuracy_m)
+            out = adjustment.evaluate_adjusted(
+                problem, residual_m, active, budget, share, accuracy_m
+            )
             adjusted = out.hpl_m, out.vpl_m, out.emt_m, out.sigma_accuracy_m
-            best = adjusted if does_better(adjusted, best, adjust_for) else best
+            best = adjusted if adjustment.does_better(adjusted, best, adjust_for) else best
         for j in range(4):
             figures[k, j] = best[j]

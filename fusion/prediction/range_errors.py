@@ -7,27 +7,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from fusion.gnss import error_model, signals
 from fusion.gnss.atmosphere import ionosphere_obliquity, troposphere_mapping
-from fusion.gnss.error_model import (
-    TROPOSPHERE_SIGMA_M,
-    URA,
-    URE,
-    RangeModel,
-    airborne_sigma_m,
-    assign_variances,
-)
+from fusion.gnss.error_model import RangeModel
 from fusion.gnss.ranges import BEIDOU_2_CLOCK, RANGE_DTYPE, USED, selection
-from fusion.gnss.signals import (
-    BAND_HZ,
-    L1_HZ,
-    LAST_BEIDOU_2,
-    SATELLITE_COUNT,
-    SYSTEM_STRIDE,
-    System,
-    glonass_carrier_hz,
-    is_beidou_geo,
-    system_of,
-)
+from fusion.gnss.signals import SYSTEM_STRIDE, System
 from fusion.numerics.arrays import Floats, Ints, Records
 from fusion.numerics.compiled import kernel
 from fusion.tuning import Tuning
@@ -78,7 +62,7 @@ class _Kind(NamedTuple):
 
 def tabulate(tuning: Tuning, model: RangeModel, assumptions: Assumptions) -> RangeErrors:
     """Model a strong, settled range."""
-    kinds = [_kind_of(sat) for sat in range(SATELLITE_COUNT)]
+    kinds = [_kind_of(sat) for sat in range(signals.SATELLITE_COUNT)]
     distinct = list(dict.fromkeys(kinds))
     return RangeErrors(
         np.array([_variances_m2(kind, tuning, model, assumptions) for kind in distinct]),
@@ -88,14 +72,14 @@ def tabulate(tuning: Tuning, model: RangeModel, assumptions: Assumptions) -> Ran
 
 
 def _kind_of(sat: int) -> _Kind:
-    system, number = system_of(sat), sat % SYSTEM_STRIDE
+    system, number = signals.system_of(sat), sat % SYSTEM_STRIDE
     clock, channel = int(System.GPS if system is System.QZSS else system), 0
-    if system is System.BEIDOU and number <= LAST_BEIDOU_2:
+    if system is System.BEIDOU and number <= signals.LAST_BEIDOU_2:
         clock = BEIDOU_2_CLOCK
     if system is System.GLONASS:
         known = 0 < number <= len(_GLONASS_CHANNELS)
         channel = abs(_GLONASS_CHANNELS[number - 1]) if known else _WORST_CHANNEL
-    return _Kind(system, clock, is_beidou_geo(sat), channel)
+    return _Kind(system, clock, signals.is_beidou_geo(sat), channel)
 
 
 def _settled_ranges(kind: _Kind, bands: tuple[int, int], tuning: Tuning) -> Records:
@@ -105,7 +89,9 @@ def _settled_ranges(kind: _Kind, bands: tuple[int, int], tuning: Tuning) -> Reco
     ranges["use"], ranges["elevation_rad"], ranges["cn0_dbhz"] = USED, _ELEVATION_RAD, math.nan
     ranges["smoothed_s"] = tuning.profile.smoothing_s  # the most that the node counts
     first_hz, second_hz = (
-        glonass_carrier_hz(band, 0) if kind.system is System.GLONASS else BAND_HZ[kind.system, band]
+        signals.glonass_carrier_hz(band, 0)
+        if kind.system is System.GLONASS
+        else signals.BAND_HZ[kind.system, band]
         for band in bands
     )
     if tuning.profile.ionosphere == "dual":
@@ -114,7 +100,7 @@ def _settled_ranges(kind: _Kind, bands: tuple[int, int], tuning: Tuning) -> Reco
         vertical_m = tuning.settings.integrity.ionosphere_sigma_m or _WORST_VERTICAL_IONOSPHERE_M
         ranges["band"] = bands[0], 0
         slant_m = vertical_m * _curve(ionosphere_obliquity)
-        ranges["ionosphere_sigma_m"] = (L1_HZ / first_hz) ** 2 * slant_m
+        ranges["ionosphere_sigma_m"] = (signals.L1_HZ / first_hz) ** 2 * slant_m
     return ranges
 
 
@@ -126,13 +112,16 @@ def _variances_m2(
     ranges = _settled_ranges(like, bands.get(like.system, (1, 5)), tuning)
     if assumptions != "node" and tuning.profile.smoothing_s > 0.0:
         ranges["smoothed_s"] = math.inf
-    assign_variances(ranges, model)
+    error_model.assign_variances(ranges, model)
     local_m2 = ranges["multipath_m2"] + ranges["white_m2"]
-    troposphere_m2 = (TROPOSPHERE_SIGMA_M * _curve(troposphere_mapping)) ** 2
+    troposphere_m2 = (error_model.TROPOSPHERE_SIGMA_M * _curve(troposphere_mapping)) ** 2
     whole_m2 = [ranges["integrity_m2"], ranges["accuracy_m2"]]
     if assumptions != "node":
         rest_m2 = local_m2 + troposphere_m2 + ranges["ionosphere_sigma_m"] ** 2
-        whole_m2 = [model.support[kind.system, sigma] ** 2 + rest_m2 for sigma in (URA, URE)]
+        whole_m2 = [
+            model.support[kind.system, sigma] ** 2 + rest_m2
+            for sigma in (error_model.URA, error_model.URE)
+        ]
     airborne = model.code_sigma_m == 0.0
     multipath_m2 = local_m2 * _curve(_multipath_share) if airborne else ranges["multipath_m2"]
     return np.column_stack([*whole_m2, multipath_m2, local_m2 - multipath_m2, troposphere_m2])
@@ -146,7 +135,7 @@ def _curve(of_elevation: Callable[[float], float]) -> Floats:
 def _multipath_share(elevation_rad: float) -> float:
     """Give multipath's part of the airborne variance."""
     multipath_m = 0.13 + 0.53 * math.exp(-math.degrees(elevation_rad) / 10.0)
-    return (multipath_m / airborne_sigma_m(elevation_rad)) ** 2
+    return (multipath_m / error_model.airborne_sigma_m(elevation_rad)) ** 2
 
 
 @kernel

@@ -57,9 +57,8 @@ class RoutePredictor:
         self._settling = Settling(predictor) if predictor.assumptions == "node" else None
 
     def view(self, route: Route) -> View:
-        azimuth_rad, elevation_rad = look_angles(
-            route.llh, self.constellation.states_e(route.t_ns)[0]
-        )
+        pos_e = self.constellation.states_e(route.t_ns)[0]
+        azimuth_rad, elevation_rad = look_angles(route.llh, pos_e)
         in_open_sky = elevation_rad >= self.predictor.mask_rad
         rises = in_open_sky.any(axis=0)
         azimuth_rad, elevation_rad = azimuth_rad[:, rises], elevation_rad[:, rises]
@@ -67,9 +66,8 @@ class RoutePredictor:
         terrain = np.zeros_like(in_open_sky)
         if self.terrain:
             towards_rad = np.where(in_open_sky, azimuth_rad, np.nan)
-            terrain = (
-                self.terrain.horizon_rad(route.llh, towards_rad, elevation_rad) > elevation_rad
-            )
+            horizon_rad = self.terrain.horizon_rad(route.llh, towards_rad, elevation_rad)
+            terrain = horizon_rad > elevation_rad
         clearance_rad = self.obscuration.clearance_rad(route.euler_rad, azimuth_rad, elevation_rad)
         airframe = in_open_sky & ~terrain & (clearance_rad < 0.0)
         clear_s = since_s(route.elapsed_s, terrain | (clearance_rad < 0.0))

@@ -10,15 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from fusion.errors import InputError
 from fusion.numerics.arrays import Floats
-from fusion.prediction.route import (
-    FINE_STEP_S,
-    G_MPS2,
-    Path,
-    given_angle,
-    llh_of_normal,
-    normal_of_llh,
-    step_n_m,
-)
+from fusion.prediction import route
 
 _RADIUS_M = 6_371_000.0
 _TURN_POINTS = 1001  # odd, so that one lies abeam the waypoint
@@ -50,9 +42,9 @@ class Waypoints:
     t_s: Floats | None = None
 
 
-def fly(waypoints: Waypoints, roll_rate_radps: float) -> Path:
+def fly(waypoints: Waypoints, roll_rate_radps: float) -> route.Path:
     """Cut each corner with a coordinated turn that rolls in and out at ``roll_rate_radps``."""
-    normal = normal_of_llh(waypoints.llh)[:, :3]
+    normal = route.normal_of_llh(waypoints.llh)[:, :3]
     legs_m = _RADIUS_M * _angle_rad(normal[:-1], normal[1:])
     if (short := legs_m < _SHORTEST_LEG_M).any():
         raise UnflyableError(int(short.argmax()) + 1, "is at the place of the waypoint before it")
@@ -69,14 +61,14 @@ def fly(waypoints: Waypoints, roll_rate_radps: float) -> Path:
 
     points, abeam = _joined(turns)
     on_ground = np.column_stack([points, np.zeros(len(points))])
-    steps_m = step_n_m((on_ground[1:] + on_ground[:-1]) / 2, np.diff(on_ground, axis=0))
+    steps_m = route.step_n_m((on_ground[1:] + on_ground[:-1]) / 2, np.diff(on_ground, axis=0))
     along_m = np.r_[0.0, np.linalg.norm(steps_m, axis=1).cumsum()]
     waypoint_s, t_s, flown_m = _schedule(waypoints, along_m[abeam])
     height_m = _rounded(np.interp(flown_m, along_m[abeam], waypoints.llh[:, 2]), t_s[1])
     track = [np.interp(flown_m, along_m, axis) for axis in points.T]
-    euler_rad = [given_angle(t_s, waypoint_s, angle) for angle in waypoints.euler_rad.T]
-    llh = llh_of_normal(np.column_stack([*track, height_m]))
-    return Path(t_s, llh, np.column_stack(euler_rad))
+    euler_rad = [route.given_angle(t_s, waypoint_s, angle) for angle in waypoints.euler_rad.T]
+    llh = route.llh_of_normal(np.column_stack([*track, height_m]))
+    return route.Path(t_s, llh, np.column_stack(euler_rad))
 
 
 def _angle_rad(a: Floats, b: Floats) -> Floats:
@@ -103,7 +95,7 @@ def _turn_m(
 ) -> tuple[Floats, Floats]:
     """Give a right turn's points from its corner: ahead on the first leg, and to the right."""
     # The track turns at g tan(bank) / v, so rolling in and out turns it by -2 g ln(cos) / (v rate).
-    per_tangent_radps = G_MPS2 / speed_mps
+    per_tangent_radps = route.G_MPS2 / speed_mps
     reached_rad = math.acos(math.exp(-turn_rad * rate_radps / (2 * per_tangent_radps)))
     bank_rad = min(bank_rad, reached_rad)
     rolling_rad = -2 * per_tangent_radps * math.log(math.cos(bank_rad)) / rate_radps
@@ -150,7 +142,7 @@ def _schedule(waypoints: Waypoints, along_m: Floats) -> tuple[Floats, Floats, Fl
     if (late := waypoint_s > LONGEST_ROUTE_S).any():
         problem = f"is reached after {waypoint_s[late][0] / 3600:,.0f} hours; a route may last 24"
         raise UnflyableError(int(late.argmax()), problem)
-    t_s = np.linspace(0.0, waypoint_s[-1], max(int(waypoint_s[-1] / FINE_STEP_S), 1) + 1)
+    t_s = np.linspace(0.0, waypoint_s[-1], max(int(waypoint_s[-1] / route.FINE_STEP_S), 1) + 1)
     if waypoints.t_s is not None:
         return waypoint_s, t_s, PchipInterpolator(waypoint_s, along_m)(t_s)
     flown_m = cumulative_trapezoid(np.interp(t_s, waypoint_s, speed_mps), t_s, initial=0)

@@ -6,20 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from fusion.integrity.adjustment import limits_of
-from fusion.numerics.arrays import Bools, Floats, Ints, Records
+from fusion.numerics.arrays import Bools, Floats, Ints, Records, aligned_dtype
 from fusion.operations import Operation
 from fusion.prediction.levels import FIGURES
 from fusion.prediction.route import Route
 from fusion.prediction.route_sky import RoutePredictor
 
-START_DTYPE = np.dtype(
-    [
-        ("t_ns", np.int64),
-        ("available_percent", np.float64),
-        ("worst_over_limit", np.float64),
-        ("satellites", np.int64),
-        *((name, np.float64) for name in FIGURES),
-    ]
+START_DTYPE = aligned_dtype(
+    t_ns=np.int64,
+    available_percent=np.float64,
+    worst_over_limit=np.float64,
+    satellites=np.int64,
+    **dict.fromkeys(FIGURES, np.float64),
 )
 """One flight's fewest satellites and largest figures, all shadowed."""
 

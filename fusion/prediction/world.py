@@ -7,18 +7,16 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from fusion.numerics.arrays import Floats, Ints, Records
+from fusion.numerics.arrays import Floats, Ints, Records, aligned_dtype
 from fusion.prediction.batch import batch_levels, window_ns
 from fusion.prediction.constellation import Constellation, lines_of_sight_n
 from fusion.prediction.levels import FIGURES, LEVEL_DTYPE, LevelPredictor
 
-SITE_DTYPE = np.dtype(
-    [
-        ("availability_percent", np.float64),
-        *((name, np.float64) for name in FIGURES),  # not exceeded for the given share of the time
-        ("satellites_mean", np.float64),
-        ("satellites_least", np.int64),
-    ]
+SITE_DTYPE = aligned_dtype(
+    availability_percent=np.float64,
+    **dict.fromkeys(FIGURES, np.float64),  # not exceeded for the given share of the time
+    satellites_mean=np.float64,
+    satellites_least=np.int64,
 )
 
 _BLOCK = 512  # times whose lines of sight are held at once

@@ -70,10 +70,8 @@ def choose(solution: Track, options: Options) -> Track:
     middle_ns = int(t_ns[len(t_ns) // 2])
     kept = np.isfinite(rows["llh"]).all(axis=1) & (t_ns >= t_ns[0] + to_ns(options.skip_s))
     one_week = t_ns[0] // WEEK_NS == t_ns[-1] // WEEK_NS
-    for tow_s, inside in (
-        (options.start_tow_s, np.greater_equal),
-        (options.end_tow_s, np.less_equal),
-    ):
+    ends = (options.start_tow_s, np.greater_equal), (options.end_tow_s, np.less_equal)
+    for tow_s, inside in ends:
         if tow_s is not None:
             week_ns = middle_ns - middle_ns % WEEK_NS
             bound_ns = (
@@ -119,9 +117,8 @@ def compare(
     if offset_n_m is not None:
         position_n_m -= offset_n_m
 
-    velocity_n_mps = rows["vel_n_mps"] - interpolate(
-        t_ns, truth["vel_n_mps"], trusted, at_ns, gap_s
-    )
+    truth_n_mps = interpolate(t_ns, truth["vel_n_mps"], trusted, at_ns, gap_s)
+    velocity_n_mps = rows["vel_n_mps"] - truth_n_mps
     angles = [
         interpolate_angle(t_ns, angle, trusted, at_ns, gap_s) for angle in truth["euler_rad"].T
     ]

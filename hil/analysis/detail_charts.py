@@ -1,6 +1,7 @@
 """Charts of satellites, residuals and biases."""
 
 from html import escape
+from itertools import cycle
 
 import numpy as np
 import plotly.graph_objects as go
@@ -35,10 +36,8 @@ def sky_plot(details: Details) -> list[Chart]:
             points.append(rows[extremes(rows[:, _T], _SKY_BUCKETS)])
             names += [name] * len(points[-1])
         if names:
-            marker = {"color": colour, "size": 7 - code}
-            traces.append(
-                _on_sky(np.concatenate(points), names, name=use, mode="markers", marker=marker)
-            )
+            style = {"mode": "markers", "marker": {"color": colour, "size": 7 - code}}
+            traces.append(_on_sky(np.concatenate(points), names, name=use, **style))
     last = np.array([table[-1] for table in placed.values()])
     traces.append(
         _on_sky(last, list(placed), mode="text", textposition="top center", showlegend=False)
@@ -49,46 +48,29 @@ def sky_plot(details: Details) -> list[Chart]:
 
 
 def _on_sky(table: Floats, names: list[str], **style: object) -> go.Scatterpolar:
-    return go.Scatterpolar(
-        r=table[:, _ELEVATION],
-        theta=table[:, _AZIMUTH],
-        text=names,
-        hoverinfo="text+r+theta",
-        **style,
-    )
+    r, theta = table[:, _ELEVATION], table[:, _AZIMUTH]
+    return go.Scatterpolar(r=r, theta=theta, text=names, hoverinfo="text+r+theta", **style)
 
 
 def satellites(t_s: Floats, rows: Records, details: Details) -> list[Chart]:
-    count = (
-        [line("used", t_s, rows["satellites"], line_shape="hv")] if rows["satellites"].any() else []
-    )
+    used = rows["satellites"]
+    count = [line("used", t_s, used, line_shape="hv")] if used.any() else []
     ratio = line("test ratio", *details.test_ratio.T)
+    caption = "Against the snapshot solution. Double-click a name to see it alone."
     return [
         *over_time("Satellites used", "count", count, 180),
         *_use_of_each(details),
-        *over_time(
-            "Range residuals",
-            "m",
-            _residuals(details),
-            340,
-            "Against the snapshot solution. Double-click a name to see it alone.",
-        ),
+        *over_time("Range residuals", "m", _residuals(details), 340, caption),
         *_signal_strength(details),
         *over_time("Fault detection", "test ratio", [ratio], caption="Above 1 is a detection."),
     ]
 
 
 def _residuals(details: Details) -> list[go.Scatter]:
-    colours = qualitative.Dark24
+    styles = cycle({"color": colour, "width": 1} for colour in qualitative.Dark24)
     return [
-        line(
-            escape(name),
-            table[:, _T],
-            table[:, _RESIDUAL],
-            _BUCKETS,
-            line={"color": colours[place % len(colours)], "width": 1},
-        )
-        for place, (name, table) in enumerate(details.satellites.items())
+        line(escape(name), table[:, _T], table[:, _RESIDUAL], _BUCKETS, line=next(styles))
+        for name, table in details.satellites.items()
     ]
 
 
@@ -122,21 +104,14 @@ def _signal_strength(details: Details) -> list[Chart]:
         np.fmin.at(cells, ((table[:, _T] - epochs_s[0]) / width_s).astype(int), table[:, _CN0])
     if np.isnan(weakest).all():
         return []
+    above = {"orientation": "h", "x": 0, "xanchor": "left", "y": 1, "len": 0.3}
     strengths = go.Heatmap(
         x0=epochs_s[0] + width_s / 2,
         dx=width_s,
         y=[escape(name) for name in details.satellites],
         z=weakest.astype(np.float32),
         colorscale="Viridis",
-        colorbar={
-            "orientation": "h",
-            "x": 0,
-            "xanchor": "left",
-            "y": 1,
-            "len": 0.3,
-            "thickness": 8,
-            "outlinewidth": 0,
-        },
+        colorbar={**above, "thickness": 8, "outlinewidth": 0},
         hovertemplate="%{y}: %{z:.0f} dB-Hz<extra></extra>",
         hoverongaps=False,
         ygap=2,

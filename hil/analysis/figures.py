@@ -89,6 +89,7 @@ def summarise(errors: Comparison, limits: AlertLimits = LPV200) -> Score:
     offset_n_m = errors.removed_offset_n_m
     mean_n_m = np.nanmean(errors.position_n_m, axis=0) if offset_n_m is None else offset_n_m
     roll, pitch, yaw = map(spread, np.degrees(errors.euler_rad).T)
+    misleading_s = _longest_s(t_ns, misleading, compared | ~has_level)
     return Score(
         rows=len(rows),
         compared_rows=int(compared.sum()),
@@ -113,9 +114,7 @@ def summarise(errors: Comparison, limits: AlertLimits = LPV200) -> Score:
         misleading_rows=int(misleading.sum()) if tested else None,
         hazardous_rows=int(hazardous.sum()) if tested else None,
         worst_error_over_level=float(np.nanmax(over_level)) if tested else None,
-        longest_misleading_s=_longest_s(t_ns, misleading, compared | ~has_level)
-        if tested
-        else None,
+        longest_misleading_s=misleading_s if tested else None,
         time_to_alert_s=_longest_s(t_ns, hazardous, compared | ~available) if tested else None,
         mode_rows=_tally(rows["mode"], Mode),
         integrity_rows=_tally(rows["integrity"], Integrity),

@@ -33,9 +33,8 @@ def write_report(
     limits: AlertLimits | None = None,
 ) -> None:
     """Write the report, with what the details file beside the solution holds, if there is one."""
-    inputs = [
-        str(path) for path in (solution_path, reference_path, details_path(solution_path)) if path
-    ]
+    paths = solution_path, reference_path, details_path(solution_path)
+    inputs = [str(path) for path in paths if path]
     with StagedFile(Path(out_path), inputs) as file:
         whole = read_track(solution_path)
         errors, about = None, "No reference was given, so errors are not shown."
@@ -50,9 +49,8 @@ def write_report(
         first_s = -float("inf") if t_ns[0] == whole.rows["t_ns"][0] else -_MARGIN_S
         last_s = (t_ns[-1] - t_ns[0]) / NS_PER_S + _MARGIN_S
         details = read_details(solution_path, t_ns[0] / NS_PER_S, first_s, last_s)
-        file.add_text(
-            _document(solution, errors, details, limits or limits_of_run(solution_path), about)
-        )
+        limits = limits or limits_of_run(solution_path)
+        file.add_text(_document(solution, errors, details, limits, about))
 
 
 def _document(
@@ -126,11 +124,9 @@ def _events(details: Details, origin_s: float) -> str:
         timed = t_s > -float("inf")
         times = (f"{t_s:.1f}", f"{(origin_s + t_s) % WEEK_S:.1f}") if timed else ("", "")
         rows.append((*times, event.severity, event.kind, event.message[:_MAX_MESSAGE_CHARACTERS]))
-    listed = page.table(
-        ("Time (s)", "GPS s of week", "Severity", "Kind", "Message"), rows, "events"
-    )
+    headings = "Time (s)", "GPS s of week", "Severity", "Kind", "Message"
+    listed = page.table(headings, rows, "events")
     if len(events) > _MAX_EVENTS:
-        listed += page.paragraph(
-            f"These are the gravest {_MAX_EVENTS:,} of {len(events):,}.", "note"
-        )
+        note = f"These are the gravest {_MAX_EVENTS:,} of {len(events):,}."
+        listed += page.paragraph(note, "note")
     return listed

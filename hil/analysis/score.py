@@ -45,8 +45,7 @@ def render(score: Score) -> RenderableType:
     facts = Table.grid(padding=(0, 2))
     alarming = {"Misleading rows": score.misleading_rows, "Hazardous rows": score.hazardous_rows}
     for label, text in wording.facts(score):
-        facts.add_row(
-            label, Text(harmless(text)), style="bold red" if alarming.get(label) else None
-        )
+        style = "bold red" if alarming.get(label) else None
+        facts.add_row(label, Text(harmless(text)), style=style)
     notes = (Text(f"note: {harmless(note)}", "yellow") for note in score.notes)
     return Group(errors, "", facts, *notes)

@@ -32,41 +32,28 @@ def ground_track(t_s: Floats, rows: Records, errors: Comparison | None) -> Chart
         north, east, _ = np.insert(points_n, breaks, np.nan, axis=0).T
         hover = "%{customdata:.1f} s<br>%{x:.1f} m east, %{y:.1f} m north"
         times_s = np.insert(t_s[kept], breaks, np.nan).astype(np.float32)
-        return go.Scatter(
-            x=east,
-            y=north,
-            name=name,
-            mode="lines",
-            customdata=times_s,
-            hovertemplate=hover,
-            line=style,
-        )
+        trace = go.Scatter(x=east, y=north, name=name, mode="lines", line=style)
+        return trace.update(customdata=times_s, hovertemplate=hover)
 
     # A long coast drifts without limit, and would shrink the rest to a dot.
     coasting = (rows["mode"][kept] == Mode.COASTING)[:, None]
     traces = [path("solution", np.where(coasting, np.nan, pos_n[kept]), color=charts.BLUE)]
     if coasting.any():
-        traces.append(
-            path("coasting", np.where(coasting, pos_n[kept], np.nan), color=charts.ORANGE)
-        )
+        coasting_n = np.where(coasting, pos_n[kept], np.nan)
+        traces.append(path("coasting", coasting_n, color=charts.ORANGE))
         aided_n = pos_n[kept][~coasting[:, 0]]
         if len(aided_n) and np.ptp(pos_n, axis=0).max() > 3 * np.ptp(aided_n, axis=0).max():
             traces[-1].update(visible="legendonly", name="coasting (far off: click to show)")
     if errors:
         truth_n = pos_n[kept] - errors.position_n_m[kept]
         traces.insert(0, path("reference", truth_n, color="#c3c9d1", width=6))
-    traces.append(
-        go.Scatter(
-            x=[0], y=[0], name="start", mode="markers", marker={"color": charts.GREEN, "size": 10}
-        )
-    )
-    drawn = figure(
-        traces, 460, xaxis_title="East (m)", yaxis={"title": "North (m)", "scaleanchor": "x"}
-    )
+    marker = {"color": charts.GREEN, "size": 10}
+    traces.append(go.Scatter(x=[0], y=[0], name="start", mode="markers", marker=marker))
+    north_axis = {"title": "North (m)", "scaleanchor": "x"}
+    drawn = figure(traces, 460, xaxis_title="East (m)", yaxis=north_axis)
     lat_deg, lon_deg = np.degrees(origin[:2])
-    return Chart(
-        "Ground track", drawn, caption=f"From latitude {lat_deg:.6f}, longitude {lon_deg:.6f}."
-    )
+    caption = f"From latitude {lat_deg:.6f}, longitude {lon_deg:.6f}."
+    return Chart("Ground track", drawn, caption=caption)
 
 
 def states(t_s: Floats, rows: Records) -> Chart:
@@ -130,11 +117,10 @@ def motion(t_s: Floats, rows: Records) -> list[Chart]:
 
 def error_components(t_s: Floats, errors: Comparison) -> list[Chart]:
     euler_deg = np.degrees(errors.euler_rad)
+    yaw = line("yaw", t_s, euler_deg[:, 2], line_color=charts.GREEN)
     return [
         *over_time("Position error", "m", lines(_NED, t_s, errors.position_n_m)),
         *over_time("Velocity error", "m/s", lines(_NED, t_s, errors.velocity_n_mps)),
         *over_time("Roll and pitch error", "deg", lines(_ANGLES[:2], t_s, euler_deg[:, :2])),
-        *over_time(
-            "Yaw error", "deg", [line("yaw", t_s, euler_deg[:, 2], line_color=charts.GREEN)]
-        ),
+        *over_time("Yaw error", "deg", [yaw]),
     ]

@@ -17,22 +17,13 @@ def stanford_chart(axis: str, diagram: Stanford) -> list[Chart]:
     low_m, high_m = EDGES_M[0], EDGES_M[filled.max() + 1] * 2.0
     if math.isfinite(diagram.limit_m):
         high_m = max(high_m, 4.0 * diagram.limit_m)
-    limit_m = min(diagram.limit_m, high_m)
+    low, limit, high = low_m, min(diagram.limit_m, high_m), high_m
     regions = {
-        "nominal": ("#e3f4ec", [(low_m, low_m), (limit_m, limit_m), (low_m, limit_m)]),
-        "misleading": ("#fdebd0", [(low_m, low_m), (limit_m, low_m), (limit_m, limit_m)]),
-        "hazardous": (
-            "#f9d5cf",
-            [(limit_m, low_m), (high_m, low_m), (high_m, limit_m), (limit_m, limit_m)],
-        ),
-        "unavailable": (
-            "#eff1f4",
-            [(low_m, limit_m), (limit_m, limit_m), (high_m, high_m), (low_m, high_m)],
-        ),
-        "unavailable_misleading": (
-            "#f1e3f0",
-            [(limit_m, limit_m), (high_m, limit_m), (high_m, high_m)],
-        ),
+        "nominal": ("#e3f4ec", [(low, low), (limit, limit), (low, limit)]),
+        "misleading": ("#fdebd0", [(low, low), (limit, low), (limit, limit)]),
+        "hazardous": ("#f9d5cf", [(limit, low), (high, low), (high, limit), (limit, limit)]),
+        "unavailable": ("#eff1f4", [(low, limit), (limit, limit), (high, high), (low, high)]),
+        "unavailable_misleading": ("#f1e3f0", [(limit, limit), (high, limit), (high, high)]),
     }
     shapes, keys = [], []
     for name, (colour, corners) in regions.items():
@@ -45,6 +36,7 @@ def stanford_chart(axis: str, diagram: Stanford) -> list[Chart]:
         marker = {"color": colour, "symbol": "square", "size": 12, "line": outline}
         keys.append(go.Scatter(x=[None], y=[None], name=label, mode="markers", marker=marker))
     decades = list(range(len(str(diagram.counts.max()))))
+    ticks = {"tickvals": decades, "ticktext": [f"{10**power:,}" for power in decades]}
     cells = go.Heatmap(
         x=EDGES_M,
         y=EDGES_M,
@@ -55,20 +47,10 @@ def stanford_chart(axis: str, diagram: Stanford) -> list[Chart]:
         hovertemplate="error %{x:.3g} m, level %{y:.3g} m: %{customdata} rows<extra></extra>",
         hoverongaps=False,
         colorscale="Viridis",
-        colorbar={
-            "title": "rows",
-            "thickness": 10,
-            "outlinewidth": 0,
-            "tickvals": decades,
-            "ticktext": [f"{10**power:,}" for power in decades],
-        },
+        colorbar={"title": "rows", "thickness": 10, "outlinewidth": 0, **ticks},
     )
-    scale = {
-        "type": "log",
-        "range": np.log10([low_m, high_m]).tolist(),
-        "dtick": 1,
-        "showgrid": False,
-    }
+    span = np.log10([low_m, high_m]).tolist()
+    scale = {"type": "log", "range": span, "dtick": 1, "showgrid": False}
     drawn = figure(
         [cells, *keys],
         480,

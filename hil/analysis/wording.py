@@ -31,11 +31,9 @@ def error_table(score: Score) -> list[tuple[str, ...]]:
 def facts(score: Score) -> list[tuple[str, str]]:
     """Give the other figures, each with its label."""
     mean = ", ".join(f"{value:+.2f} {axis}" for axis, value in score.mean_error_m.items())
+    compared = f"{score.compared_rows:,} of {score.rows:,} rows, over {score.duration_s:.1f} s"
     lines = [
-        (
-            "Compared",
-            f"{score.compared_rows:,} of {score.rows:,} rows, over {score.duration_s:.1f} s",
-        ),
+        ("Compared", compared),
         ("Modes", shares(score.mode_rows)),
         ("Offset removed (m)" if score.offset_removed else "Mean error (m)", mean),
     ]
@@ -43,13 +41,9 @@ def facts(score: Score) -> list[tuple[str, str]]:
         return [*lines, ("Levels", "none given, so integrity is not tested")]
     levels = (("HPL", score.hpl_m), ("VPL", score.vpl_m))
     medians = ", ".join(f"{name} {size.median:.1f} m" for name, size in levels if size)
-    lines += [
-        ("Levels", f"on {percent(score.level_percent)} of rows; median {medians}"),
-        (
-            "Availability",
-            f"{percent(score.availability_percent)} for {operation(score.alert_limits)}",
-        ),
-    ]
+    lines.append(("Levels", f"on {percent(score.level_percent)} of rows; median {medians}"))
+    available = percent(score.availability_percent)
+    lines.append(("Availability", f"{available} for {operation(score.alert_limits)}"))
     if score.misleading_rows is None:
         return [*lines, ("Misleading rows", "not tested: no row with a level has a reference")]
     misleading = f"{score.misleading_rows:,} of {score.bounded_rows:,}"

@@ -3,51 +3,27 @@
 import os
 import signal
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from fusion.errors import InputError
-from hil.cli import (
-    altitude,
-    calibrate,
-    campaign,
-    convert,
-    demo,
-    gbas,
-    init,
-    inspect,
-    keys,
-    monitor,
-    predict,
-    replay,
-    report,
-    run,
-    score,
-    simulate,
-)
 from hil.node.garbage import collect_seldom
 from hil.plain_text import say
 
 BAD_INPUT = 2
+# In the order of the help. Each is a module here, with a function of its name or a group's ``app``.
+_COMMANDS = (
+    "demo init run replay monitor simulate score report inspect convert altitude campaign keys"
+)
+_GROUPS = "calibrate predict gbas"
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(demo.demo)
-app.command()(init.init)
-app.command()(run.run)
-app.command()(replay.replay)
-app.command()(monitor.monitor)
-app.command()(simulate.simulate)
-app.command()(score.score)
-app.command()(report.report)
-app.command()(inspect.inspect)
-app.command()(convert.convert)
-app.command()(altitude.altitude)
-app.add_typer(calibrate.app, name="calibrate")
-app.add_typer(predict.app, name="predict")
-app.add_typer(gbas.app, name="gbas")
-app.command()(campaign.campaign)
-app.command()(keys.keys)
+for _name in _COMMANDS.split():
+    app.command()(getattr(import_module(f"hil.cli.{_name}"), _name))
+for _name in _GROUPS.split():
+    app.add_typer(import_module(f"hil.cli.{_name}").app, name=_name)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,6 +1,5 @@
 """``navfuse gbas ground``"""
 
-import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,7 +10,7 @@ import typer
 from fusion.errors import InputError
 from hil.cli.options import Overrides, above_zero, argument, option
 from hil.cli.progress import progress
-from hil.plain_text import say
+from hil.plain_text import remark, say, warn
 
 
 def ground(
@@ -55,7 +54,7 @@ def ground(
             outlets.append(publisher.send)
             listeners.append(publisher.write)
             if exposure_warning(publisher.endpoint, None):
-                _say(f"warning: nothing proves to an aircraft that {endpoint} is this station")
+                warn(f"nothing proves to an aircraft that {endpoint} is this station")
         if out:
             outlets.append(stack.enter_context(RecordFile(out, site.inputs, site.is_live)).send)
         with compiling_notice():
@@ -73,7 +72,7 @@ def ground(
 
         run = GroundRun(site, outlets, tell)
         if site.is_live:
-            run.on_ports(stop_on_signal(), ready, _say, duration)
+            run.on_ports(stop_on_signal(), ready, remark, duration)
         else:
             ready()
             with progress(lambda: run.fraction_read) as tick:
@@ -81,7 +80,3 @@ def ground(
     say(run.summary())
     if out:
         say(f"Wrote {out}")
-
-
-def _say(text: str) -> None:
-    say(text, file=sys.stderr, flush=True)

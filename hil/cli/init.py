@@ -42,13 +42,9 @@ def init(
     name = shlex.quote(str(path))
     if kind is Kind.rig:
         imu = imu or Imu.table
-        rig = RigChoice(
-            receiver or Receiver.ublox,
-            imu,
-            baro or (Baro.none if imu is Imu.receiver else Baro(imu)),
-            profile or Profile.aircraft,
-            files or receiver is Receiver.rinex,
-        )
+        baro = baro or (Baro.none if imu is Imu.receiver else Baro(imu))
+        files = files or receiver is Receiver.rinex
+        rig = RigChoice(receiver or Receiver.ublox, imu, baro, profile or Profile.aircraft, files)
         text = rig_text(rig)
         mounting = "" if imu is Imu.none else ", the IMU's axes and the lever arm"
         advice = f"Put in your {'files' if rig.files else 'ports'}{mounting}. Then"

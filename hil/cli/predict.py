@@ -1,6 +1,5 @@
 """``navfuse predict``"""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,7 @@ import typer
 from hil.cli.options import Overrides, argument, option
 from hil.cli.progress import counting
 from hil.cli.tables import print_table
-from hil.plain_text import say, warn
+from hil.plain_text import remark, say, warn
 
 _SHOWN = 5
 Prediction = Annotated[Path, argument("CONFIG", "The prediction's TOML file.")]
@@ -39,7 +38,7 @@ def world_map(
         warn(warning)
     names = map_files.SUMMARY, map_files.SITES, map_files.PAGE
     with staged_texts(out, names, [str(config), *plan.almanacs]) as write:
-        say(plan.size, file=sys.stderr, flush=True)
+        remark(plan.size)
         with counting(plan.grid.sites, "Sites") as advance:
             world = make_map(plan, lambda _: advance(), jobs)
         write(*map_files.texts(world))
@@ -84,10 +83,8 @@ def route(
     say(f"{summary['duration_s']:,g} s from {summary['start_utc']}: {words.verdict(summary)}\n")
     print_table(words.PEAK_HEADINGS, words.peak_rows(summary))
     if len(result.by_systems) > 1:
-        print_table(
-            ("Shadowed (open sky)", "Satellites", *words.SYSTEM_HEADINGS[2:]),
-            words.system_rows(summary),
-        )
+        headings = "Shadowed (open sky)", "Satellites", *words.SYSTEM_HEADINGS[2:]
+        print_table(headings, words.system_rows(summary))
     for kind in ("caution", "warning"):
         if causes := sorted({each["cause"] for each in summary["flags"] if each["flag"] == kind}):
             say(f"{kind.title()}s: {', '.join(causes)}")

@@ -19,9 +19,8 @@ def report(
     """Plot a solution in one HTML file that works offline."""
     from hil.analysis.report import write_report
 
-    if reference is None and (
-        given.where or given.max_gap or given.lever_arm or given.remove_offset
-    ):
+    needs_reference = given.where or given.max_gap or given.lever_arm or given.remove_offset
+    if needs_reference and reference is None:
         raise InputError("--where, --max-gap, --lever-arm and --remove-offset need --reference")
     options, limits = given.options(), given.limits(solution)
     write_report(solution, reference, out, options, where=given.trusted(), limits=limits)

@@ -2,16 +2,14 @@
 
 import time
 from contextlib import ExitStack
+from functools import partial
 
 from hil.cli.options import Config, Duration, Out, Overrides
 from hil.plain_text import say
 
 
 def run(
-    config: Config,
-    out: Out = None,
-    duration: Duration = None,
-    overrides: Overrides = None,
+    config: Config, out: Out = None, duration: Duration = None, overrides: Overrides = None
 ) -> None:
     """Run the live node on serial and TCP ports, publishing over ZeroMQ and recording."""
     from hil.config import load_rig
@@ -39,13 +37,9 @@ def run(
         recorder, cache = None, ephemeris_cache.read_cache(rig)
         if rig.settings.output.record:
             recorder = stack.enter_context(Recorder(rig, time.monotonic_ns(), cache))
-        status = live.run(
-            rig,
-            live.LiveNode(rig, [*sinks, terminal], recorder, cache),
-            stop,
-            duration_s=duration,
-            on_ready=lambda: say(f"ready: publishing on {endpoint}", flush=True),
-        )
+        node = live.LiveNode(rig, [*sinks, terminal], recorder, cache)
+        ready = partial(say, f"ready: publishing on {endpoint}", flush=True)
+        status = live.run(rig, node, stop, duration_s=duration, on_ready=ready)
     say(terminal.summary(status))
     if recorder:
         say(f"  recording: {recorder.path}{'' if recorder.is_whole else ' (INCOMPLETE)'}")

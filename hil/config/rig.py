@@ -15,10 +15,7 @@ from drivers.detect import ROLE_OF, format_named, formats_for
 from fusion.settings import Section
 from hil.config.advice import load_advice
 from hil.config.airframe import load_airframe
-from hil.config.keys import (
-    OutputConfig,
-    RigConfig,
-)
+from hil.config.keys import OutputConfig, RigConfig
 from hil.config.sources import (
     CORRECTIONS,
     Source,

@@ -7,17 +7,12 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from fusion.augmentation.gbas.availability import (
-    Case,
-    Place,
-    Protection,
-    available_percent,
-    levels_over_m,
-)
+from fusion.augmentation.gbas import availability
 from fusion.augmentation.gbas.bias_bounds import BOUNDS, WALL_GRADIENT_SIGMAS, BiasBound, BiasMethod
 from fusion.augmentation.gbas.levels import lateral_limit_m, vertical_limit_m
 from fusion.earth.time import to_calendar
 from fusion.numerics.arrays import Floats, Ints
+from fusion.prediction.windows import runs
 from hil.gbas.study_config import AirportSettings, Study
 from hil.prediction.constellations import LoadedConstellation, load_constellation
 from hil.prediction.grid import MapSettings, count_times, times_ns
@@ -35,7 +30,7 @@ class AirportPlan:
     airport: AirportSettings
     sky: LoadedConstellation
     t_ns: Ints
-    cases: tuple[Case, ...]
+    cases: tuple[availability.Case, ...]
     limits_m: tuple[float, float]
     """VAL and LAL."""
     warnings: list[str]
@@ -95,15 +90,12 @@ def plan_airport(study: Study) -> AirportPlan:
     if settings.bounds.curve == "arome_10deg" and lowest_deg < 10:
         raise file.error("bounds.curve", "holds only above 10 degrees; raise the airport's masks")
     point, errors = settings.approach, settings.errors
-    protection = Protection(
-        math.radians(point.glide_path_deg),
-        errors.ephemeris_decorrelation,
-        errors.k_ephemeris,
-        errors.dsigma_m,
-    )
+    glide_path_rad = math.radians(point.glide_path_deg)
+    ephemeris = errors.ephemeris_decorrelation, errors.k_ephemeris
+    protection = availability.Protection(glide_path_rad, *ephemeris, errors.dsigma_m)
     threat = study.curve, study.table, _gradient_sigma(study, len(sky.sources))
     flight = errors.ranges, errors.smoothing_s, study.range_model, protection
-    cases = [Case(BiasBound(method, *threat), *flight) for method in _METHODS]
+    cases = [availability.Case(BiasBound(method, *threat), *flight) for method in _METHODS]
     warnings = list(sky.warnings)
     is_published = isinstance(settings.bounds.curve, str) or isinstance(settings.bounds.table, str)
     if is_published and point.station_to_threshold_m > 5000:
@@ -116,22 +108,21 @@ def plan_airport(study: Study) -> AirportPlan:
         lateral_limit_m(point.fas_lal_m, point.to_threshold_m),
     )
     possible = tuple(case for case in cases if case.is_possible)
-    return AirportPlan(
-        study, airport, sky, times_ns(span, sky.start_ns), possible, limits_m, warnings
-    )
+    t_ns = times_ns(span, sky.start_ns)
+    return AirportPlan(study, airport, sky, t_ns, possible, limits_m, warnings)
 
 
 def predict_airport(plan: AirportPlan, advance: Callable[[], None]) -> AirportResult:
     """``advance`` is called after each of the plan's chunks."""
     airport, parts = plan.airport, []
     height_m = airport.height_m + plan.study.settings.approach.height_m
-    place = Place(
+    place = availability.Place(
         np.array([*np.radians([airport.lat_deg, airport.lon_deg]), height_m]),
         math.radians(airport.heading_deg),
         (math.radians(airport.gps_mask_deg), math.radians(airport.galileo_mask_deg)),
     )
     for t_ns in plan.chunks:
-        parts.append(levels_over_m(plan.cases, place, plan.sky.constellation, t_ns))
+        parts.append(availability.levels_over_m(plan.cases, place, plan.sky.constellation, t_ns))
         advance()
     levels_m = np.concatenate([own_m for own_m, _ in parts], axis=1)
     bounds: dict[str, BoundSummary] = {
@@ -139,14 +130,9 @@ def predict_airport(plan: AirportPlan, advance: Callable[[], None]) -> AirportRe
         for case, own_m in zip(plan.cases, levels_m, strict=True)
     }
     inflated = (1e6 * case.sigma_vig for case in plan.cases if case.bound.method == "inflation")
+    span = to_calendar(plan.sky.start_ns).isoformat(), len(plan.t_ns)
     summary = AirportSummary(
-        bounds,
-        *plan.limits_m,
-        next(inflated, None),
-        plan.sky.sources,
-        to_calendar(plan.sky.start_ns).isoformat(),
-        len(plan.t_ns),
-        plan.warnings,
+        bounds, *plan.limits_m, next(inflated, None), plan.sky.sources, *span, plan.warnings
     )
     return AirportResult(plan, levels_m, np.concatenate([count for _, count in parts]), summary)
 
@@ -162,17 +148,11 @@ def _gradient_sigma(study: Study, systems: int) -> float:
 
 
 def _summary(plan: AirportPlan, levels_m: Floats) -> BoundSummary:
-    is_out = (levels_m > plan.limits_m).any(axis=1)
-    starts, ends = np.flatnonzero(np.diff(np.r_[False, is_out, False])).reshape(-1, 2).T
+    is_out = np.any(levels_m > plan.limits_m, axis=1)
+    outages = [run.stop - run.start for run in runs(is_out)]
+    longest_s = float(max(outages, default=0) * plan.airport.step_s)
     vpl_m = levels_m[np.isfinite(levels_m[:, 0]), 0]
-    worst_vpl_m, worst_lpl_m = (
-        float(each_m) if each_m < math.inf else None for each_m in levels_m.max(axis=0)
-    )
-    return BoundSummary(
-        available_percent(levels_m, plan.limits_m),
-        float(vpl_m.mean()) if len(vpl_m) else None,
-        worst_vpl_m,
-        worst_lpl_m,
-        len(starts),
-        float((ends - starts).max(initial=0) * plan.airport.step_s),
-    )
+    mean_m = float(vpl_m.mean()) if len(vpl_m) else None
+    worst_vpl_m, worst_lpl_m = (m if m < math.inf else None for m in levels_m.max(axis=0).tolist())
+    percent = availability.available_percent(levels_m, plan.limits_m)
+    return BoundSummary(percent, mean_m, worst_vpl_m, worst_lpl_m, len(outages), longest_s)

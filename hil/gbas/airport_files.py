@@ -39,7 +39,7 @@ def bound_rows(summary: AirportSummary) -> list[list[str]]:
 
 
 def facts(result: AirportResult) -> list[tuple[str, str]]:
-    plan, summary = result.plan, result.summary
+    plan, summary, counts = result.plan, result.summary, result.satellites
     airport, point, errors = plan.airport, plan.study.settings.approach, plan.study.settings.errors
     sources = ", ".join(f"{system} = {name}" for system, name in summary.constellations.items())
     undated = "" if airport.start else ", the orbits' own date; airport.start sets another"
@@ -52,10 +52,7 @@ def facts(result: AirportResult) -> list[tuple[str, str]]:
         ("Limits", f"VAL {summary.val_m:.2f} m, LAL {summary.lal_m:.2f} m"),
         ("Ranges", f"{errors.ranges}, smoothed over {errors.smoothing_s:g} s"),
         ("Inflation", inflation),
-        (
-            "Satellites",
-            f"{result.satellites.min()} to {result.satellites.max()} in view; {sources}",
-        ),
+        ("Satellites", f"{counts.min()} to {counts.max()} in view; {sources}"),
         ("Time", f"{airport.duration_s:,.10g} s from {describe(plan.sky.start_ns)}{undated}"),
     ]
 

@@ -7,16 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.gbas import GbasDriver
+from fusion.augmentation.gbas import messages
 from fusion.augmentation.gbas.error_models import LONG_SMOOTHING_S, SHORT_SMOOTHING_S
 from fusion.augmentation.gbas.extrapolation import CORRECTION_DTYPE, Recorded
-from fusion.augmentation.gbas.messages import (
-    BadBlock,
-    MeasurementType,
-    Type1,
-    Type11,
-    decode,
-    z_count_time_ns,
-)
 from fusion.augmentation.gbas.range_budget import Ranges
 from fusion.errors import InputError
 from fusion.gnss.signals import SATELLITE_COUNT
@@ -24,10 +17,10 @@ from fusion.measurements import GbasBlock
 from fusion.numerics.arrays import Records
 from hil.inputs.channel import Channel
 
-_RANGES: dict[MeasurementType, Ranges] = {
-    MeasurementType.SINGLE: "single",
-    MeasurementType.DIVERGENCE_FREE: "divergence_free",
-    MeasurementType.IONOSPHERE_FREE: "ionosphere_free",
+_RANGES: dict[messages.MeasurementType, Ranges] = {
+    messages.MeasurementType.SINGLE: "single",
+    messages.MeasurementType.DIVERGENCE_FREE: "divergence_free",
+    messages.MeasurementType.IONOSPHERE_FREE: "ionosphere_free",
 }
 
 
@@ -45,18 +38,18 @@ def read_corrections(path: Path) -> tuple[dict[Kind, Recorded], Counter[str]]:
     for block in channel.read_file():
         assert isinstance(block, GbasBlock)
         try:
-            message = decode(block.data)
-        except BadBlock as bad:
+            message = messages.decode(block.data)
+        except messages.BadBlock as bad:
             damage[bad.cause] += 1
             continue
-        if not isinstance(message, Type1 | Type11):
+        if not isinstance(message, messages.Type1 | messages.Type11):
             continue
-        sent, is_long = message.measurements, isinstance(message, Type1)
+        sent, is_long = message.measurements, isinstance(message, messages.Type1)
         if is_long:  # A type 11 has the issues of data of the type 1 before it.
             iods[message.station][sent["sat"]] = sent["iod"]
         sent = sent[(sent["sat"] > 0) & np.isfinite(sent["sigma_m" if is_long else "sigma_30_m"])]
         rows = np.zeros(len(sent), CORRECTION_DTYPE)
-        rows["t_ns"] = z_count_time_ns(message.z_count, block.t_ns)
+        rows["t_ns"] = messages.z_count_time_ns(message.z_count, block.t_ns)
         rows["iod"] = iods[message.station][sent["sat"]]
         for name in ("sat", "prc_m", "rrc_mps"):
             rows[name] = sent[name]

@@ -12,25 +12,15 @@ from drivers.files import sensor_table
 from drivers.files.products.driver import ProductsDriver
 from drivers.ports import READ_BYTES, FileReader
 from drivers.samples import SENSOR_OF, Samples
+from fusion import measurements
 from fusion.earth.time import from_calendar
 from fusion.errors import InputError
-from fusion.measurements import (
-    BaseEpoch,
-    Ephemerides,
-    GbasBlock,
-    GnssEpoch,
-    Klobuchar,
-    LeapSeconds,
-    Measurement,
-    NavMessage,
-    SbasFrame,
-    Station,
-)
+from fusion.measurements import BaseEpoch, Ephemerides, GnssEpoch, Klobuchar, Measurement, SbasFrame
 from fusion.sensors import SENSORS
 from hil.config import CORRECTIONS, Rig, Source, sensors_of
 
 _SENSOR_OF = {GnssEpoch: "gnss", **SENSOR_OF}
-Correction = BaseEpoch | SbasFrame | GbasBlock
+Correction = BaseEpoch | SbasFrame | measurements.GbasBlock
 
 
 class Channel:
@@ -116,11 +106,11 @@ class Channel:
             "errors": dict(self._past_errors + self.driver.errors + file_errors),
         }
 
-    def _counted(self, measurements: list[Measurement]) -> list[Measurement]:
+    def _counted(self, decoded: list[Measurement]) -> list[Measurement]:
         if self.sensors == (CORRECTIONS,):
-            return self._of_a_station(measurements)
+            return self._of_a_station(decoded)
         wanted = []
-        for measurement in measurements:
+        for measurement in decoded:
             sensor = _SENSOR_OF.get(type(measurement))
             if (sensor or "gnss") in self.sensors:
                 wanted.append(measurement)
@@ -130,10 +120,12 @@ class Channel:
                     self.given[sensor] += count
         return wanted
 
-    def _of_a_station(self, measurements: list[Measurement]) -> list[Measurement]:
+    def _of_a_station(self, decoded: list[Measurement]) -> list[Measurement]:
         """A base's epochs are not the rover's, and nor are its IMU and its jamming."""
-        marked = (BaseEpoch(each) if isinstance(each, GnssEpoch) else each for each in measurements)
-        kinds = Correction | Station | Ephemerides | Klobuchar | LeapSeconds
+        marked = (BaseEpoch(each) if isinstance(each, GnssEpoch) else each for each in decoded)
+        kinds = (
+            Correction | measurements.Station | Ephemerides | Klobuchar | measurements.LeapSeconds
+        )
         wanted: list[Measurement] = [each for each in marked if isinstance(each, kinds)]
         count = sum(isinstance(each, Correction) for each in wanted)
         self.totals["measurements"] += count
@@ -174,12 +166,12 @@ def read_navigation(channels: dict[str, Channel]) -> Iterator[Measurement]:
                     for hint in undated:
                         hint.t_ns = max(hint.t_ns or 0, int(measurement.records["toe_ns"].max()))
                     _share_glonass_channels(measurement, channels.values())
-                if isinstance(measurement, Ephemerides | Klobuchar | LeapSeconds):
+                if isinstance(measurement, Ephemerides | Klobuchar | measurements.LeapSeconds):
                     yield measurement
 
 
 def _share_glonass_channels(ephemerides: Ephemerides, channels: Iterable[Channel]) -> None:
-    glonass = ephemerides.records[ephemerides.records["message"] == NavMessage.FDMA]
+    glonass = ephemerides.records[ephemerides.records["message"] == measurements.NavMessage.FDMA]
     for channel in channels:
         if isinstance(channel.driver, DetectingDriver):
             channel.driver.glonass_channels.update(glonass[["sat", "channel"]].tolist())

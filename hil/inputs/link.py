@@ -115,11 +115,8 @@ class Link:
 
         def attempt() -> None:
             try:
-                opening.set_result(
-                    open_port(
-                        self.source.secret or self.source.address, self.source.baud, self._attempts
-                    )
-                )
+                address = self.source.secret or self.source.address
+                opening.set_result(open_port(address, self.source.baud, self._attempts))
             except OSError as error:
                 opening.set_exception(error)
             except Exception as error:  # such as termios.error from a device half gone

@@ -2,15 +2,8 @@
 
 from collections import Counter
 
-from drivers.detect import (
-    FORMATS,
-    HEAD_BYTES,
-    DetectingDriver,
-    Format,
-    Role,
-    describe_unknown,
-    table_proof,
-)
+from drivers import detect
+from drivers.detect import DetectingDriver, Format, Role
 from drivers.driver import Driver, LineDriver
 from drivers.files.sensor_columns import COLUMNS
 from drivers.files.sensor_table import SensorTableDriver
@@ -27,9 +20,9 @@ class AnyDriver(DetectingDriver):
     """Takes any registered format, or else a table."""
 
     def __init__(self, name: str, format_name: str = "auto") -> None:
-        self._otherwise = Format("table", "a table", (), self._open_table, table_proof)
+        self._otherwise = Format("table", "a table", (), self._open_table, detect.table_proof)
         super().__init__(name, Role.RECEIVER, format_name, table=self._otherwise)
-        self._formats = list(FORMATS)
+        self._formats = list(detect.FORMATS)
         self.columns: list[str] = []
         """Of a table whose columns are not navfuse's own."""
 
@@ -37,7 +30,7 @@ class AnyDriver(DetectingDriver):
         return found or self._otherwise
 
     def _open_table(self, name: str) -> Driver:
-        head = self._head[:HEAD_BYTES]
+        head = self._head[: detect.HEAD_BYTES]
         lines = LineSplitter(Counter()).feed(head).split(b"\n")[:_HEADING_LINES]
 
         def has(readings: list[str]) -> bool:
@@ -52,7 +45,7 @@ class AnyDriver(DetectingDriver):
         }:
             return SensorTableDriver(self._name, **held)
         self.columns = _column_names(lines)
-        holds = describe_unknown(head)
+        holds = detect.describe_unknown(head)
         if not self.columns or "no known format" not in holds:
             raise InputError(f"{self._name}: holds {holds}")
         return _LineCounter(name)

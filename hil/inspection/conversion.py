@@ -14,14 +14,7 @@ from drivers.files.rinex_nav_writer import RinexNavWriter
 from drivers.files.rinex_obs_writer import RinexObsWriter
 from drivers.samples import SENSOR_OF, Samples
 from fusion.errors import InputError
-from fusion.measurements import (
-    Ephemerides,
-    GnssEpoch,
-    Klobuchar,
-    LeapSeconds,
-    Measurement,
-    Station,
-)
+from fusion.measurements import Ephemerides, GnssEpoch, Klobuchar, LeapSeconds, Measurement, Station
 from fusion.sensors import SENSORS
 from hil.config import CORRECTIONS
 from hil.inspection.sample_csv import SampleCsv

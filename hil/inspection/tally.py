@@ -6,19 +6,10 @@ from typing import Any
 import numpy as np
 
 from drivers.samples import IMU_FIRST, SENSOR_OF, Samples
+from fusion import measurements
 from fusion.earth.time import NS_PER_S, WEEK_NS, to_calendar
 from fusion.gnss.signals import SYSTEM_STRIDE, System, satellite_name, system_of
-from fusion.measurements import (
-    NO_STAMP,
-    BaseEpoch,
-    Clock,
-    Ephemerides,
-    GnssEpoch,
-    Klobuchar,
-    Measurement,
-    NavMessage,
-    Station,
-)
+from fusion.measurements import Clock, GnssEpoch, NavMessage, Station
 from fusion.numerics.arrays import Ints
 
 GAP_STEPS = 2.5
@@ -37,7 +28,7 @@ class Series:
         self._clocks: dict[str, _Stamps] = {}
 
     def add(self, clock: str, t_ns: Ints, wrap_ns: int = 0) -> None:
-        if len(t_ns := t_ns[t_ns != NO_STAMP]):
+        if len(t_ns := t_ns[t_ns != measurements.NO_STAMP]):
             self._clocks.setdefault(clock, _Stamps(int(t_ns[0]))).add(t_ns, wrap_ns)
 
     def add_samples(self, samples: Samples) -> None:
@@ -108,18 +99,18 @@ class Tally:
         self._station: Station | None = None
         self._others: Counter[str] = Counter()
 
-    def add(self, measurement: Measurement) -> None:
+    def add(self, measurement: measurements.Measurement) -> None:
         if isinstance(measurement, GnssEpoch):
             self._add_epoch(measurement)
-        elif isinstance(measurement, BaseEpoch):
+        elif isinstance(measurement, measurements.BaseEpoch):
             self._add_epoch(measurement.epoch)
         elif isinstance(measurement, Samples):
             self.samples[SENSOR_OF[type(measurement)]].add_samples(measurement)
-        elif isinstance(measurement, Ephemerides):
+        elif isinstance(measurement, measurements.Ephemerides):
             self.ephemerides.update(measurement.records[["sat", "message", "toe_ns"]].tolist())
         else:
             self._others[type(measurement).__name__] += 1
-            self.has_klobuchar |= isinstance(measurement, Klobuchar)
+            self.has_klobuchar |= isinstance(measurement, measurements.Klobuchar)
             self._station = measurement if isinstance(measurement, Station) else self._station
 
     def _add_epoch(self, epoch: GnssEpoch) -> None:

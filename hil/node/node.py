@@ -8,21 +8,10 @@ from typing import Any, NamedTuple
 from msgspec import structs
 
 from drivers.samples import SENSOR_OF, Samples
-from fusion import navigator
+from fusion import measurements, navigator
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.errors import InputError
-from fusion.measurements import (
-    Ephemerides,
-    GnssEpoch,
-    HeightField,
-    Klobuchar,
-    LeapSeconds,
-    Measurement,
-    Products,
-    RfStatus,
-    Station,
-    Weather,
-)
+from fusion.measurements import Ephemerides, GnssEpoch, Measurement, Products, Station
 from fusion.settings import FlagSettings, Settings
 from fusion.solution import Event, Output, Severity, Solutions
 from hil.config import CORRECTIONS, Rig, time_offsets_ns
@@ -79,7 +68,7 @@ class Node:
         self.place: Place | None = None
         """Where the platform was before the latest epoch, if the rig has weather files."""
         self._has_weather = bool(rig.files["baro.weather"])
-        self.weather: HeightField | None = None
+        self.weather: measurements.HeightField | None = None
         """It takes effect at the next epoch."""
         self._latest: Solutions | None = None
         self._baro_mode = "relative" if rig.settings.baro else None
@@ -112,14 +101,14 @@ class Node:
     def receive(self, name: str, data: bytes, arrival_ns: int) -> None:
         """Take bytes from the source ``name``; ``arrival_ns`` is on any steady clock."""
         try:
-            measurements = self.channels[name].feed(data)
+            decoded = self.channels[name].feed(data)
         except InputError as error:
             if arrival_ns >= self._refused_ns.get(name, arrival_ns):
                 self._refused_ns[name] = arrival_ns + _REPEAT_REFUSAL_NS
                 details: dict[str, float | int | str] = {"port": name}
                 self.publish([Event(None, "port_unreadable", Severity.ERROR, str(error), details)])
             return
-        for measurement in measurements:
+        for measurement in decoded:
             if isinstance(measurement, Samples):
                 self._synchronise(measurement, arrival_ns)
                 continue
@@ -141,7 +130,8 @@ class Node:
     def push(self, measurement: Measurement) -> None:
         """Take a measurement from a file, which has no time of arrival."""
         if self._rig.settings.gnss.navigation and not self._host.ready:
-            if _is_live(self._rig) and isinstance(measurement, Ephemerides | Klobuchar):
+            is_broadcast = isinstance(measurement, Ephemerides | measurements.Klobuchar)
+            if is_broadcast and _is_live(self._rig):
                 self._from_files.append(measurement)
         self._forward(measurement)
 
@@ -190,9 +180,9 @@ class Node:
             self._forward(broadcast)
 
     def _forward(self, measurement: Measurement) -> None:
-        if isinstance(measurement, RfStatus):
+        if isinstance(measurement, measurements.RfStatus):
             self.publish(self._interference.observe(measurement))
-        if isinstance(measurement, LeapSeconds):
+        if isinstance(measurement, measurements.LeapSeconds):
             for sink in self._sinks:
                 if isinstance(sink, UtcSink):
                     sink.set_leap_seconds(measurement.gps_minus_utc_s)
@@ -225,7 +215,7 @@ class Node:
                 self.place = Place(int(row["t_ns"]), lat_rad, lon_rad)
         if self.weather is not None:
             # Each time, because a navigator that starts afresh forgets it.
-            self.publish(self.navigator.push(Weather(self.weather)))
+            self.publish(self.navigator.push(measurements.Weather(self.weather)))
 
     def finish(self) -> None:
         self.publish(self.navigator.finish())

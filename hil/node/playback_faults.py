@@ -19,11 +19,9 @@ class PlaybackFaults:
         self._faults = faults
         self._injector = Injector([f for f in faults if not isinstance(f, kinds.OnPort)])
         self._injector.offsets_ns = time_offsets_ns(rig.settings)
+        on_ports = [f for f in faults if isinstance(f, kinds.OnPort)]
         self._on_cable = {
-            source.name: [
-                f for f in faults if isinstance(f, kinds.OnPort) and f.port in source.sensors
-            ]
-            for source in rig.sources
+            source.name: [f for f in on_ports if f.port in source.sensors] for source in rig.sources
         }
         self._unmet: list[kinds.Fault] = [f for f in faults if isinstance(f, kinds.OnPort)]
         self._arrival_ns = 0

@@ -16,6 +16,7 @@ from hil.inputs.channel import warm_up_drivers
 from hil.node import node
 from hil.node.garbage import collect_seldom
 from hil.outputs import csv_text
+from hil.plain_text import remark
 
 _NOTICE = "compiling; this takes about a minute, once after each install"
 _NO_CACHE = "compiling, as on every run: set NUMBA_CACHE_DIR to a folder that can be written"
@@ -36,13 +37,9 @@ class _AtFirstMiss(event.Listener):
         pass
 
 
-def _to_stderr(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
-
-
 @contextmanager
 def compiling_notice(
-    settings: Settings | None = None, say: Callable[[str], None] = _to_stderr
+    settings: Settings | None = None, say: Callable[[str], None] = remark
 ) -> Iterator[None]:
     """Say so if the block compiles. A spare core then compiles the navigator of ``settings``."""
     with ExitStack() as stack:

@@ -29,11 +29,8 @@ class NmeaOutput(AbstractContextManager["NmeaOutput"]):
                 f"output.nmea_baud is {config.nmea_baud}; lower the rate or raise the baud"
             )
         undulation_m(0.0, 0.0)  # reads the grid now rather than at the first fix
-        self._outlet = (
-            TcpOutlet(config.nmea)
-            if is_tcp(config.nmea)
-            else SerialOutlet(config.nmea, config.nmea_baud)
-        )
+        address, baud = config.nmea, config.nmea_baud
+        self._outlet = TcpOutlet(address) if is_tcp(address) else SerialOutlet(address, baud)
         self._talker = config.nmea_talker
         self._period_ns = to_ns(1 / config.nmea_rate_hz)
         self._tick: int | None = None
@@ -49,9 +46,8 @@ class NmeaOutput(AbstractContextManager["NmeaOutput"]):
         if isinstance(output, Solutions):
             self._statuses_since_row = 0
             rows = output.rows
-            for index, (t_ns, integrity) in enumerate(
-                zip(rows["t_ns"].tolist(), rows["integrity"].tolist(), strict=True)
-            ):
+            stamped = zip(rows["t_ns"].tolist(), rows["integrity"].tolist(), strict=True)
+            for index, (t_ns, integrity) in enumerate(stamped):
                 tick = (t_ns + _EARLY_NS) // self._period_ns
                 alert = integrity == Integrity.ALERT
                 # An alert does not wait for its turn.

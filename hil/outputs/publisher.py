@@ -91,9 +91,8 @@ class Publisher:
             return
         for topic, body in messages(output):
             extra = {"operation": self._operation} if topic == "status" else {}
-            self._send(
-                topic.encode(), {"schema": SCHEMA, "seq": self._sent[topic], **body, **extra}
-            )
+            head = {"schema": SCHEMA, "seq": self._sent[topic]}
+            self._send(topic.encode(), {**head, **body, **extra})
             self._sent[topic] += 1
 
     def _send(self, topic: bytes, body: object) -> None:

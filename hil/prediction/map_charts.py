@@ -32,6 +32,7 @@ def availability_chart(
     axes, values = _cells(grid, percent, np.minimum)
     short = edges.index(required) + 1
     colours = [*_SHORT[:short], *reversed(_MET[: len(edges) + 1 - short])]
+    ticks = {"tickvals": np.arange(len(edges)) + 0.5, "ticktext": [f"{edge:g}" for edge in edges]}
     layer = go.Heatmap(
         **axes,
         z=np.searchsorted(edges, values + 1e-9).astype(np.uint8),
@@ -39,12 +40,7 @@ def availability_chart(
         zmin=-0.5,
         zmax=len(colours) - 0.5,
         colorscale=_stepped(colours),
-        colorbar={
-            **_BAR,
-            "title": "%",
-            "tickvals": np.arange(len(edges)) + 0.5,
-            "ticktext": [f"{edge:g}" for edge in edges],
-        },
+        colorbar={**_BAR, "title": "%", **ticks},
         hovertemplate=_PLACE + "%{customdata:.2f}%<extra></extra>",
     )
     caption = f"Blue sites are available at least {required:g}% of the time."
@@ -84,13 +80,8 @@ def level_chart(title: str, grid: Grid, values_m: Floats, limit_m: float | None)
 
 def satellites_chart(title: str, grid: Grid, counts: Floats) -> Chart:
     axes, counts = _cells(grid, counts, np.minimum)
-    layer = go.Heatmap(
-        **axes,
-        z=counts.astype(np.float32),
-        colorscale=_WITHIN,
-        colorbar=_BAR,
-        hovertemplate=_PLACE + "%{z:.3~g}<extra></extra>",
-    )
+    z, hover = counts.astype(np.float32), _PLACE + "%{z:.3~g}<extra></extra>"
+    layer = go.Heatmap(**axes, z=z, colorscale=_WITHIN, colorbar=_BAR, hovertemplate=hover)
     return Chart(title, _world([layer], 300))
 
 

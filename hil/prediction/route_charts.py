@@ -7,18 +7,8 @@ from fusion.numerics.arrays import Bools, Floats, Records
 from fusion.prediction.levels import FIGURES
 from fusion.prediction.terrain import Terrain
 from fusion.prediction.windows import runs
-from hil.analysis.charts import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    RED,
-    Chart,
-    figure,
-    line,
-    lines,
-    over_time,
-)
+from hil.analysis import charts
+from hil.analysis.charts import BLUE, GREEN, ORANGE, RED, Chart, figure, line, over_time
 from hil.analysis.thinning import extremes
 from hil.prediction.route_run import RouteResult
 from hil.prediction.route_summary import TITLES, limits_m, utc
@@ -37,14 +27,8 @@ def ground_track(result: RouteResult) -> Chart:
     def trace(name: str, rows: Bools, **style: object) -> go.Scatter:
         kept = np.flatnonzero(rows)
         kept = kept[np.union1d(extremes(lat_deg[kept]), extremes(lon_deg[kept])).astype(int)]
-        return go.Scatter(
-            x=lon_deg[kept],
-            y=lat_deg[kept],
-            customdata=route.elapsed_s[kept],
-            name=name,
-            hovertemplate="%{customdata} s",
-            **style,
-        )
+        hover = {"customdata": route.elapsed_s[kept], "hovertemplate": "%{customdata} s"}
+        return go.Scatter(x=lon_deg[kept], y=lat_deg[kept], name=name, **hover, **style)
 
     traces = [
         trace("track", np.ones(len(route), bool), mode="lines", line_color=BLUE),
@@ -84,7 +68,7 @@ def _relief(terrain: Terrain, lat_deg: Floats, lon_deg: Floats, squeeze: float) 
 
 def figures(result: RouteResult) -> list[Chart]:
     """Give the satellites and the four figures, each under an open sky and shadowed."""
-    t_s, levels, charts = result.route.elapsed_s, result.levels, []
+    t_s, levels, found = result.route.elapsed_s, result.levels, []
     limits = limits_m(result)
     for name in ("satellites", *FIGURES):
         open_sky, shadowed = (_gapped(each[name]) for each in (levels.open_sky, levels.shadowed))
@@ -106,8 +90,8 @@ def figures(result: RouteResult) -> list[Chart]:
             if (shadowed > _SHOWN_LIMITS * limit_m).any():
                 chart.figure.update_yaxes(range=[0, _SHOWN_LIMITS * limit_m])
         chart.figure.update_layout(shapes=_bands(result), showlegend=True)
-        charts.append(chart)
-    return charts
+        found.append(chart)
+    return found
 
 
 def _gapped(values: Floats) -> Floats:
@@ -130,9 +114,9 @@ def motion(result: RouteResult) -> list[Chart]:
     route, t_s = result.route, result.route.elapsed_s
     euler_deg, heights = np.degrees(route.euler_rad), [line("route", t_s, route.llh[:, 2])]
     if result.ground_height_m is not None:
-        heights.append(line("ground", t_s, result.ground_height_m, line_color=GREY))
+        heights.append(line("ground", t_s, result.ground_height_m, line_color=charts.GREY))
     return [
-        *over_time("Bank and pitch", "°", lines(("bank", "pitch"), t_s, euler_deg[:, :2])),
+        *over_time("Bank and pitch", "°", charts.lines(("bank", "pitch"), t_s, euler_deg[:, :2])),
         *over_time("Heading", "°", [line("heading", t_s, euler_deg[:, 2])]),
         *over_time("Height above the ellipsoid", "m", heights),
     ]

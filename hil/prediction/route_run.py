@@ -97,18 +97,13 @@ def predict_route(prediction: Prediction) -> RouteResult:
     names = (config.terrain,) if isinstance(config.terrain, str) else config.terrain
     terrain, ground_m = None, None
     if names:
-        terrain = open_terrain(
-            [os.path.realpath(file.locate(name)) for name in names],
-            config.terrain_highest_m,
-            config.sea_tiles,
-        )
+        paths = [os.path.realpath(file.locate(name)) for name in names]
+        terrain = open_terrain(paths, config.terrain_highest_m, config.sea_tiles)
         ground_m = terrain.height_m(route.llh[:, 0], route.llh[:, 1])
+    monitor = LevelPredictor(settings, config.assumptions)
+    airframe = Obscuration.from_settings(load_airframe(file, settings.airframe))
     predictor = RoutePredictor(
-        loaded.constellation,
-        LevelPredictor(settings, config.assumptions),
-        Obscuration.from_settings(load_airframe(file, settings.airframe)),
-        terrain,
-        config.reacquisition_s,
+        loaded.constellation, monitor, airframe, terrain, config.reacquisition_s
     )
     view = predictor.view(route)
     by_systems = _by_systems(predictor, view, [System[key.upper()] for key in loaded.sources])

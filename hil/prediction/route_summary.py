@@ -7,6 +7,7 @@ import numpy as np
 
 from fusion.earth.time import NS_PER_S, gps_to_utc, to_calendar, to_week
 from fusion.flags.causes import Cause, words
+from fusion.integrity.adjustment import limits_of
 from fusion.numerics.arrays import Bools, Records
 from fusion.prediction.levels import FIGURES
 from fusion.prediction.windows import Window, runs, windows
@@ -26,9 +27,7 @@ def utc(t_ns: int) -> str:
 
 
 def limits_m(result: RouteResult) -> dict[str, float]:
-    limits = result.operation
-    values = limits.hal_m, limits.val_m, limits.emt_m, limits.sigma_accuracy_m
-    return dict(zip(FIGURES, values, strict=True))
+    return dict(zip(FIGURES, limits_of(result.operation), strict=True))
 
 
 def summarise(result: RouteResult) -> Summary:
@@ -94,12 +93,7 @@ def _figures(result: RouteResult, levels: Levels) -> Summary:
 def _flags(result: RouteResult) -> list[Summary]:
     t_s = result.route.elapsed_s.tolist()
     spans = [
-        {
-            "flag": flag,
-            "cause": words(cause)[0],
-            "from_s": t_s[run.start],
-            "to_s": t_s[run.stop - 1],
-        }
+        {"flag": flag, "cause": words(cause)[0], "from_s": t_s[run][0], "to_s": t_s[run][-1]}
         for flag, causes in (("caution", result.flags.caution), ("warning", result.flags.warning))
         for cause in map(int, Cause)
         for run in runs(causes & cause != 0)
@@ -118,12 +112,8 @@ def _start(start: Records) -> Summary:
 
 def _window(window: Window) -> Summary:
     first_ns, last_ns = window.starts["t_ns"][[0, -1]]
-    return {
-        "first_utc": utc(first_ns),
-        "last_utc": utc(last_ns),
-        "starts": len(window.starts),
-        "best": _start(window.best),
-    }
+    span = {"first_utc": utc(first_ns), "last_utc": utc(last_ns)}
+    return {**span, "starts": len(window.starts), "best": _start(window.best)}
 
 
 def _metres(value_m: float | None) -> str:

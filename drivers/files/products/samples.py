@@ -30,11 +30,8 @@ class _Samples:
 
     def products(self) -> Products:
         clocks = np.zeros(len(self._sats), CLOCK_DTYPE)
-        clocks["sat"], clocks["t_ns"], clocks["clock_s"] = (
-            self._sats,
-            self._times_ns,
-            self._clocks_s,
-        )
+        clocks["sat"], clocks["t_ns"] = self._sats, self._times_ns
+        clocks["clock_s"] = self._clocks_s
         return Products(np.array(self._orbits, ORBIT_DTYPE), clocks)
 
     def _add_clock(self, sat: int, t_ns: int, clock_s: float) -> None:

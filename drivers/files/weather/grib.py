@@ -51,14 +51,11 @@ def _slab(get: Any, path: Path, name: str) -> Slab:
     width_deg = sign * (last_lon - lon)
     width_deg += 360 * (width_deg < 0 or (width_deg == 0 and get("Ni") > 1))
     variable, factor = VARIABLES[get("shortName")]
-    return Slab(
-        variable,
-        utc_to_gps(utc_ns),
-        np.array([get("level", float) * _PA_PER_LEVEL[get("typeOfLevel")]]),
-        np.linspace(lat, last_lat, get("Nj")),
-        np.linspace(lon, lon + sign * width_deg, get("Ni")),
-        partial(_read, path, name, get("offset", int), factor),
-    )
+    levels_pa = np.array([get("level", float) * _PA_PER_LEVEL[get("typeOfLevel")]])
+    lats = np.linspace(lat, last_lat, get("Nj"))
+    lons = np.linspace(lon, lon + sign * width_deg, get("Ni"))
+    read = partial(_read, path, name, get("offset", int), factor)
+    return Slab(variable, utc_to_gps(utc_ns), levels_pa, lats, lons, read)
 
 
 def _read(path: Path, name: str, offset: int, factor: float, rows: Ints, columns: Ints) -> Floats:

@@ -52,15 +52,11 @@ class Approach:
         reach_m = math.hypot(along_m - self._intercept_m, left_m)
         lateral_rad = math.atan2(-left_m, abs(self._azimuth_point_m - along_m))
         vertical_rad = math.atan2(up_m, reach_m) - self.glide_path_rad
-        return Deviations(
-            -along_m,
-            -left_m,
-            up_m - reach_m * math.tan(self.glide_path_rad),
-            math.degrees(lateral_rad),
-            math.degrees(vertical_rad),
-            lateral_rad / self._lateral_full_scale_rad,
-            vertical_rad / (_VERTICAL_FULL_SCALE * self.glide_path_rad),
-        )
+        offsets_m = -along_m, -left_m, up_m - reach_m * math.tan(self.glide_path_rad)
+        angles_deg = math.degrees(lateral_rad), math.degrees(vertical_rad)
+        lateral = lateral_rad / self._lateral_full_scale_rad
+        vertical = vertical_rad / (_VERTICAL_FULL_SCALE * self.glide_path_rad)
+        return Deviations(*offsets_m, *angles_deg, lateral, vertical)
 
     def limits_m(self, llh: Vector) -> tuple[float, float]:
         """Give the lateral and vertical alert limits. Past the threshold they stay the least."""

@@ -7,16 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fusion.augmentation.gbas import levels
 from fusion.augmentation.gbas.bias_bounds import INFLATION_LAG_M, BiasBound, projected_bias_m
 from fusion.augmentation.gbas.error_models import K_FFMD, LONG_SMOOTHING_S
-from fusion.augmentation.gbas.levels import (
-    LATERAL,
-    VERTICAL,
-    ephemeris_level_m,
-    h0_level_m,
-    project,
-    runway_fit,
-)
 from fusion.augmentation.gbas.range_budget import RangeModel, Ranges, fresh_variance_m2
 from fusion.gnss.signals import SYSTEM_STRIDE, System
 from fusion.numerics.arrays import Floats, Ints
@@ -46,12 +39,8 @@ def sky_at(place: Place, sats: Ints, pos_e: Floats) -> Sky:
     azimuth_rad, elevation_rad = look_angles(place.llh, pos_e)
     clock = (sats // SYSTEM_STRIDE == System.GALILEO).astype(np.int64)
     seen = elevation_rad >= np.array(place.masks_rad)[clock]
-    return Sky(
-        np.append(0, seen.sum(axis=1).cumsum()),
-        azimuth_rad[seen] - place.heading_rad,
-        elevation_rad[seen],
-        np.broadcast_to(clock, seen.shape)[seen],
-    )
+    starts, clock = np.append(0, seen.sum(axis=1).cumsum()), np.broadcast_to(clock, seen.shape)
+    return Sky(starts, azimuth_rad[seen] - place.heading_rad, elevation_rad[seen], clock[seen])
 
 
 class Protection(NamedTuple):
@@ -90,14 +79,9 @@ class Case:
     def levels_m(self, sky: Sky) -> Floats:
         """Give VPL and LPL, (epochs, 2); infinite where the satellites give no position."""
         model = self.model._replace(sigma_vig=self.sigma_vig)
-        return _levels_m(
-            sky,
-            model.smoothed(self.ranges, self.smoothing_s),
-            self.protection,
-            K_FFMD[model.receivers],
-            self.bound.range_bias_m(sky.elevation_rad),
-            self.bound.one_side,
-        )
+        smoothed, k_ffmd = model.smoothed(self.ranges, self.smoothing_s), K_FFMD[model.receivers]
+        bias_m = self.bound.range_bias_m(sky.elevation_rad)
+        return _levels_m(sky, smoothed, self.protection, k_ffmd, bias_m, self.bound.one_side)
 
 
 def levels_over_m(
@@ -128,14 +112,16 @@ def _levels_m(
         for i in range(len(variance_m2)):
             variance_m2[i] = fresh_variance_m2(model, elevation_rad[i])
             decorrelation[i] = protection.decorrelation
-        fit = runway_fit(azimuth_rad, elevation_rad, sky.clock[seen], variance_m2, zero_m[seen])
-        gains = project(fit, protection.glide_path_rad)
+        fit = levels.runway_fit(
+            azimuth_rad, elevation_rad, sky.clock[seen], variance_m2, zero_m[seen]
+        )
+        gains = levels.project(fit, protection.glide_path_rad)
         for axis in range(2):
-            s = gains[LATERAL if axis else VERTICAL]
-            orbit_m = ephemeris_level_m(
+            s = gains[levels.LATERAL if axis else levels.VERTICAL]
+            orbit_m = levels.ephemeris_level_m(
                 s, variance_m2, decorrelation, model.distance_m, protection.k_ephemeris
             )
-            level_m = max(h0_level_m(s, variance_m2, k_ffmd), orbit_m) + protection.dsigma_m
+            level_m = max(levels.h0_level_m(s, variance_m2, k_ffmd), orbit_m) + protection.dsigma_m
             level_m += projected_bias_m(s, mu_m[seen], azimuth_rad, one_side)
             levels_m[k, axis] = level_m if level_m > 0.0 else math.inf
     return levels_m

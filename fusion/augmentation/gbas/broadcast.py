@@ -4,14 +4,10 @@ import math
 
 import numpy as np
 
+from fusion.augmentation.gbas import messages
 from fusion.augmentation.gbas.consistency import Combined
 from fusion.augmentation.gbas.ground_settings import GroundSettings
-from fusion.augmentation.gbas.messages import (
-    MOST_MEASUREMENTS,
-    TYPE1_DTYPE,
-    TYPE11_DTYPE,
-    Link,
-)
+from fusion.augmentation.gbas.messages import MOST_MEASUREMENTS, Link
 from fusion.augmentation.gbas.station_data import (
     Block1,
     Block3,
@@ -58,7 +54,7 @@ def type1_rows(combined: Combined, tracked: Bools, table: Records) -> Records:
     """A satellite that is tracked but has no correction is sent as invalid, if there is room."""
     sats = np.flatnonzero(tracked)
     sats = np.sort(sats[np.argsort(combined.sigma_m[sats], kind="stable")][: 2 * MOST_MEASUREMENTS])
-    rows = np.zeros(len(sats), TYPE1_DTYPE)
+    rows = np.zeros(len(sats), messages.TYPE1_DTYPE)
     rows["sat"], rows["iod"], rows["b_m"] = sats, table["iode"][sats] & 255, np.nan
     rows["prc_m"], rows["rrc_mps"] = combined.prc_m[sats], combined.rrc_mps[sats]
     rows["sigma_m"] = combined.sigma_m[sats]
@@ -68,7 +64,7 @@ def type1_rows(combined: Combined, tracked: Bools, table: Records) -> Records:
 
 def type11_rows(short: Combined, long_rows: Records) -> Records:
     sats = long_rows["sat"]
-    rows = np.zeros(len(sats), TYPE11_DTYPE)
+    rows = np.zeros(len(sats), messages.TYPE11_DTYPE)
     rows["sat"], rows["prc_m"], rows["rrc_mps"] = sats, short.prc_m[sats], short.rrc_mps[sats]
     rows["sigma_100_m"], rows["sigma_30_m"] = long_rows["sigma_m"], short.sigma_m[sats]
     return rows

@@ -4,15 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion.augmentation.gbas.consistency import (
-    Combined,
-    apart_m,
-    b_ratios,
-    by_system,
-    combine,
-    from_median_m,
-    settled,
-)
+from fusion.augmentation.gbas import consistency
+from fusion.augmentation.gbas.consistency import Combined, by_system
 from fusion.augmentation.gbas.ground_settings import MonitorSettings
 from fusion.augmentation.gbas.reference_receiver import SATS
 from fusion.earth.time import to_ns
@@ -70,9 +63,9 @@ class Exclusions:
         while True:
             free = tracked & (self._inconsistent_until_ns <= t_ns)
             free &= ~self.excluded_receivers(t_ns)[:, None]
-            used = settled(channels, free, self.fewest)
-            combined = combine(channels, used, self.fewest, shared_m)
-            ratios = b_ratios(combined, self._settings.k_b)
+            used = consistency.settled(channels, free, self.fewest)
+            combined = consistency.combine(channels, used, self.fewest, shared_m)
+            ratios = consistency.b_ratios(combined, self._settings.k_b)
             if ratios.max() <= 1.0:
                 outlying = self._outlying(t_ns, combined.prc_m)
                 if not outlying.any():
@@ -98,7 +91,7 @@ class Exclusions:
 
     def _outlying(self, t_ns: int, prc_m: Floats) -> Bools:
         """Find the satellites whose orbit or clock is grossly wrong, which all receivers share."""
-        sizes_m = np.concatenate([from_median_m(each) for each in by_system(prc_m)])
+        sizes_m = np.concatenate([consistency.from_median_m(each) for each in by_system(prc_m)])
         outlying = sizes_m > self._settings.correction_limit_m
         for sat in np.flatnonzero(outlying).tolist():
             if t_ns - self._outlying_told_ns[sat] > self._hold_ns:
@@ -118,7 +111,7 @@ class Exclusions:
         """A step restarts a filter, which then has no B-value: its fault is told all the same."""
         if not waiting.any():
             return
-        errors_m = apart_m(channels, combined)
+        errors_m = consistency.apart_m(channels, combined)
         limit_m = self._settings.k_b * np.hypot(channels["sigma_m"], combined.sigma_m)
         for receiver, sat in np.argwhere(waiting & (abs(errors_m) > limit_m)).tolist():
             if not self.excluded_receivers(t_ns)[receiver]:

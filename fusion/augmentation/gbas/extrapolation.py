@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.numerics.arrays import Floats, Records
+from fusion.numerics.arrays import Floats, Records, aligned_dtype
 
-CORRECTION_DTYPE = np.dtype(
-    [("t_ns", np.int64), ("sat", np.int64), ("iod", np.int64), ("prc_m", float), ("rrc_mps", float)]
-)
+CORRECTION_DTYPE = aligned_dtype(t_ns=int, sat=int, iod=int, prc_m=float, rrc_mps=float)
 USUAL_AGE_S = 1.5
 """The oldest that a correction gets while no message is lost."""
 
@@ -75,13 +73,9 @@ class Recorded:
         if not len(error_m):
             return None
         loss_m = (error_m - usual_m)[error_m > usual_m]
-        return AgeResult(
-            steps * self.interval_s,
-            len(error_m),
-            math.sqrt(np.mean(error_m**2)),
-            float(error_m.max()),
-            *((float(loss_m.mean()), float(loss_m.std())) if len(loss_m) else (0.0, 0.0)),
-        )
+        errors_m = math.sqrt(np.mean(error_m**2)), float(error_m.max())
+        losses_m = (float(loss_m.mean()), float(loss_m.std())) if len(loss_m) else (0.0, 0.0)
+        return AgeResult(steps * self.interval_s, len(error_m), *errors_m, *losses_m)
 
 
 def _errors_m(arc: Records, steps: int, first: int) -> Floats:

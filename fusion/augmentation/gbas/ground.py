@@ -9,30 +9,13 @@ from typing import Any
 import numpy as np
 
 from fusion.augmentation.base import SAME_EPOCH_NS
-from fusion.augmentation.gbas import broadcast
+from fusion.augmentation.gbas import broadcast, messages, reference_receiver
 from fusion.augmentation.gbas.consistency import Combined, by_system, combine
 from fusion.augmentation.gbas.error_models import GAD
 from fusion.augmentation.gbas.exclusions import Exclusions
 from fusion.augmentation.gbas.ground_settings import GroundSettings
-from fusion.augmentation.gbas.messages import (
-    MOST_RECEIVERS,
-    Message,
-    Type1,
-    Type11,
-    encode,
-    ephemeris_crc,
-    z_count_of,
-)
-from fusion.augmentation.gbas.reference_receiver import (
-    IONOSPHERE_FREE,
-    LONG,
-    SATS,
-    SHORT,
-    STREAMS,
-    ReferenceReceiver,
-    Stream,
-    no_channels,
-)
+from fusion.augmentation.gbas.messages import Message, Type1, Type11
+from fusion.augmentation.gbas.reference_receiver import LONG, SATS, SHORT, Stream
 from fusion.augmentation.gbas.station_data import StationData
 from fusion.augmentation.service import Context
 from fusion.earth.time import to_ns
@@ -69,7 +52,7 @@ class GroundStation:
     def __init__(
         self, positions_ecef_m: Sequence[Vector | None], settings: GroundSettings | None = None
     ) -> None:
-        if not 1 <= len(positions_ecef_m) <= MOST_RECEIVERS:
+        if not 1 <= len(positions_ecef_m) <= messages.MOST_RECEIVERS:
             count = len(positions_ecef_m)
             raise InputError(f"a ground station has 1 to 4 reference receivers, not {count}")
         self._settings = settings = settings or GroundSettings()
@@ -85,7 +68,9 @@ class GroundStation:
         self._receivers, self._position_journals = [], [EventLog() for _ in self.names]
         for index, position in enumerate(positions_ecef_m):
             context = Context(tuning, front_end, self._position_journals[index])
-            receiver = ReferenceReceiver(context, settings, f"receiver{index + 1}.position_ecef_m")
+            receiver = reference_receiver.ReferenceReceiver(
+                context, settings, f"receiver{index + 1}.position_ecef_m"
+            )
             if position is not None:
                 receiver.position.state(
                     (float(position[0]), float(position[1]), float(position[2]))
@@ -98,7 +83,10 @@ class GroundStation:
     def _start(self) -> None:
         settings = self._settings
         self._exclusions = Exclusions(settings.monitors, self.names, self._log)
-        self._last_m = {each: np.full(SATS, np.nan) for each in STREAMS[settings.station.service]}
+        self._last_m = {
+            each: np.full(SATS, np.nan)
+            for each in reference_receiver.STREAMS[settings.station.service]
+        }
         self._used = np.zeros((len(self.names), SATS), np.bool_)
         self._sent_ns = self._data_sent_ns = self._corrected_ns = 0
         self._is_lost = False
@@ -135,9 +123,9 @@ class GroundStation:
         self.counters["epochs"] += 1
         known = [llh for llh in places if llh is not None]
         is_due = len(known) >= self._exclusions.fewest and _frame(t_ns) != _frame(self._sent_ns)
-        messages = self._messages(t_ns, places, known[0]) if is_due else []
+        outgoing = self._messages(t_ns, places, known[0]) if is_due else []
         self._watch_service(t_ns)
-        return [encode(message) for message in messages]
+        return [messages.encode(message) for message in outgoing]
 
     def _messages(
         self, t_ns: int, places: Sequence[Vector | None], first_llh: Vector
@@ -148,15 +136,15 @@ class GroundStation:
             self._start()
         self.data = data = self.data or self._first_data(first_llh)
         self._refuse_far_receivers(places, data)
-        messages = self._corrections(t_ns, places, data)
+        outgoing = self._corrections(t_ns, places, data)
         if not 0 <= t_ns - self._data_sent_ns < _STATION_DATA_NS - SAME_EPOCH_NS:
-            messages, self._data_sent_ns = [data, *messages], t_ns
+            outgoing, self._data_sent_ns = [data, *outgoing], t_ns
         self._sent_ns = t_ns
-        self.counters["blocks"] += len(messages)
+        self.counters["blocks"] += len(outgoing)
         if self._used.any():
             self.counters["frames"] += 1
             self._corrected_ns = t_ns
-        return messages
+        return outgoing
 
     def _watch_service(self, t_ns: int) -> None:
         if self._is_lost and t_ns == self._corrected_ns:
@@ -175,12 +163,10 @@ class GroundStation:
         """Give the satellites that were last corrected, and the state of each receiver."""
         is_fresh = self._t_ns - self._sent_ns < _STATION_DATA_NS
         used = self._used & is_fresh
+        counts = enumerate(used.sum(axis=1).tolist())
         return {
             "satellites": [satellite_name(int(sat)) for sat in np.flatnonzero(used.any(axis=0))],
-            "receivers": {
-                name: self._state_of(index, int(used[index].sum()))
-                for index, name in enumerate(self.names)
-            },
+            "receivers": {self.names[i]: self._state_of(i, count) for i, count in counts},
         }
 
     def state(self) -> str:
@@ -233,8 +219,8 @@ class GroundStation:
     def _corrections(
         self, t_ns: int, places: Sequence[Vector | None], data: StationData
     ) -> list[Message]:
-        messages: list[Message] = []
-        table, z_count = self._ephemerides.current(t_ns)[0], z_count_of(t_ns)
+        outgoing: list[Message] = []
+        table, z_count = self._ephemerides.current(t_ns)[0], messages.z_count_of(t_ns)
         exclusions, p = self._exclusions, self._settings.station.ephemeris_decorrelation
         for stream in self._last_m:
             channels = self._channels(stream, places, data)
@@ -246,7 +232,9 @@ class GroundStation:
             if stream is SHORT:  # Message 11 has no B-values, so it takes message 1's receivers.
                 combined = combine(channels, self._used, exclusions.fewest, shared_m)
             else:
-                combined = exclusions.passing(t_ns, channels, shared_m, stream != IONOSPHERE_FREE)
+                combined = exclusions.passing(
+                    t_ns, channels, shared_m, stream != reference_receiver.IONOSPHERE_FREE
+                )
             combined = self._as_broadcast(stream, combined, t_ns)
             if stream is LONG:
                 self._used = combined.used
@@ -254,35 +242,31 @@ class GroundStation:
             if not tracked.any():
                 continue
             if stream is SHORT:
-                for long in [each for each in messages if isinstance(each, Type1)]:
+                for long in [each for each in outgoing if isinstance(each, Type1)]:
                     rows = broadcast.type11_rows(combined, long.measurements)
-                    messages.append(Type11(data.station, z_count, rows, stream.kind, long.link, p))
+                    outgoing.append(Type11(data.station, z_count, rows, stream.kind, long.link, p))
                 continue
             rows = broadcast.type1_rows(combined, tracked.any(axis=0), table)
             for part, link in broadcast.linked(rows):
-                crc = ephemeris_crc(table[part["sat"][0]])
-                messages.append(Type1(data.station, z_count, part, stream.kind, link, p, crc))
-        return messages
+                crc = messages.ephemeris_crc(table[part["sat"][0]])
+                outgoing.append(Type1(data.station, z_count, part, stream.kind, link, p, crc))
+        return outgoing
 
     def _channels(
         self, stream: Stream, places: Sequence[Vector | None], data: StationData
     ) -> Records:
-        channels = np.stack(
-            [
-                no_channels() if llh is None else receiver.channels(stream, llh, data)
-                for receiver, llh in zip(self._receivers, places, strict=True)
-            ]
-        )
+        channels = np.stack([reference_receiver.no_channels()] * len(self._receivers))
+        for index, (receiver, llh) in enumerate(zip(self._receivers, places, strict=True)):
+            if llh is not None:
+                channels[index] = receiver.channels(stream, llh, data)
         # Two clocks may stand on either side of a change of ephemeris.
         issues = self._ephemerides.current(self._t_ns)[0]["iode"][:SATS]
         channels["prc_m"][channels["iode"] != issues] = np.nan
         return channels
 
     def _as_broadcast(self, stream: Stream, combined: Combined, t_ns: int) -> Combined:
-        last_m, keep = (
-            self._last_m[stream],
-            math.exp(-1e-9 * (t_ns - self._sent_ns) / _SHIFT_TIME_S),
-        )
+        last_m = self._last_m[stream]
+        keep = math.exp(-1e-9 * (t_ns - self._sent_ns) / _SHIFT_TIME_S)
         for before_m, now_m in zip(by_system(last_m), by_system(combined.prc_m), strict=True):
             before_m[:] = broadcast.continued_m(now_m, before_m, min(keep, 1.0))
         # I/NAV and F/NAV share an issue of data but not a clock, and an aircraft may have either.

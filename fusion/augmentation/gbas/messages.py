@@ -18,7 +18,7 @@ from fastcrc import crc32
 from fusion.augmentation.gbas.bits import SLACK, Field, pack, size_of, unpack
 from fusion.augmentation.gbas.station_data import StationData, decode_station, encode_station
 from fusion.gnss.signals import SATELLITE_COUNT, System, satellite
-from fusion.numerics.arrays import Bytes, Floats, Record, Records
+from fusion.numerics.arrays import Bytes, Floats, Record, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
 
 MOST_MEASUREMENTS = 18
@@ -58,26 +58,20 @@ class Link(IntEnum):
     SECOND = 3
 
 
-TYPE1_DTYPE = np.dtype(
-    [
-        ("sat", np.int16),  # 0 for a source that is neither GPS nor Galileo
-        ("iod", np.uint8),  # the low eight bits of IODE or IODnav
-        ("prc_m", np.float64),  # added to the smoothed range; takes out the station's atmosphere
-        ("rrc_mps", np.float64),
-        ("sigma_m", np.float64),  # NaN: do not use this satellite
-        ("b_m", np.float64, (MOST_RECEIVERS,)),  # NaN for a receiver that is not in prc_m
-    ],
-    align=True,
+TYPE1_DTYPE = aligned_dtype(
+    sat=np.int16,  # 0 for a source that is neither GPS nor Galileo
+    iod=np.uint8,  # the low eight bits of IODE or IODnav
+    prc_m=np.float64,  # added to the smoothed range; takes out the station's atmosphere
+    rrc_mps=np.float64,
+    sigma_m=np.float64,  # NaN: do not use this satellite
+    b_m=(np.float64, (MOST_RECEIVERS,)),  # NaN for a receiver that is not in prc_m
 )
-TYPE11_DTYPE = np.dtype(
-    [
-        ("sat", np.int16),  # its IOD is that in the type 1 of the same Z-count
-        ("prc_m", np.float64),
-        ("rrc_mps", np.float64),
-        ("sigma_100_m", np.float64),  # NaN in either: do not use this satellite
-        ("sigma_30_m", np.float64),
-    ],
-    align=True,
+TYPE11_DTYPE = aligned_dtype(
+    sat=np.int16,  # its IOD is that in the type 1 of the same Z-count
+    prc_m=np.float64,
+    rrc_mps=np.float64,
+    sigma_100_m=np.float64,  # NaN in either: do not use this satellite
+    sigma_30_m=np.float64,
 )
 _WIRE1 = np.dtype(
     [("id", "u1"), ("iod", "u1"), ("prc", ">i2"), ("rrc", ">i2"), ("sigma", "u1"), ("b", "i1", 4)]
@@ -308,16 +302,8 @@ def _decode_1(station: str, body: bytes) -> Type1:
     _check_head(z_count, count)
     rows = np.zeros(int(count), TYPE1_DTYPE)
     _read_1(_from_wire(body[_HEAD1_BYTES:], count, _WIRE1), rows)
-    return Type1(
-        station,
-        int(z_count),
-        rows,
-        MeasurementType(int(kind)),
-        Link(int(link)),
-        decorrelation,
-        int(crc),
-        None if left_s == _NO_AVAILABILITY_S else left_s,
-    )
+    head = station, int(z_count), rows, MeasurementType(int(kind)), Link(int(link)), decorrelation
+    return Type1(*head, int(crc), None if left_s == _NO_AVAILABILITY_S else left_s)
 
 
 def _decode_11(station: str, body: bytes) -> Type11:
@@ -325,6 +311,5 @@ def _decode_11(station: str, body: bytes) -> Type11:
     _check_head(z_count, count)
     rows = np.zeros(int(count), TYPE11_DTYPE)
     _read_11(_from_wire(body[_HEAD11_BYTES:], count, _WIRE11), rows)
-    return Type11(
-        station, int(z_count), rows, MeasurementType(int(kind)), Link(int(link)), decorrelation
-    )
+    head = station, int(z_count), rows, MeasurementType(int(kind)), Link(int(link)), decorrelation
+    return Type11(*head)

@@ -5,19 +5,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fusion.augmentation.gbas.error_models import (
-    AAD,
-    AMD,
-    GAD,
-    IONOSPHERE_FREE_FACTOR,
-    LONG_SMOOTHING_S,
-    Curve,
-    GroundAccuracy,
-    air_sigma_m,
-    ground_sigma_m,
-    ionosphere_sigma_m,
-    troposphere_m,
-)
+from fusion.augmentation.gbas import error_models
+from fusion.augmentation.gbas.error_models import IONOSPHERE_FREE_FACTOR, LONG_SMOOTHING_S, Curve
 from fusion.gnss.signals import BAND_HZ, System
 from fusion.numerics.arrays import Floats
 from fusion.numerics.compiled import kernel
@@ -36,10 +25,10 @@ _CODE_AND_CARRIER_FACTORS = {
 class RangeModel(NamedTuple):
     """The defaults are the thesis's aircraft at 200 ft, 5 km from station to threshold."""
 
-    ground: GroundAccuracy = GAD["C"]
+    ground: error_models.GroundAccuracy = error_models.GAD["C"]
     receivers: int = 4
-    noise: Curve = AAD["B"]
-    multipath: Curve = AMD["A"]
+    noise: Curve = error_models.AAD["B"]
+    multipath: Curve = error_models.AMD["A"]
     sigma_vig: float = 4e-6
     refractivity_sigma: float = 9.3975
     scale_height_m: float = 16_296.0
@@ -62,12 +51,12 @@ class RangeModel(NamedTuple):
 
 @kernel
 def fresh_variance_m2(model: RangeModel, elevation_rad: float) -> float:
-    ground_m = ground_sigma_m(model.ground, elevation_rad, model.receivers)
-    air_m = air_sigma_m(model.noise, model.multipath, elevation_rad)
-    wet_m = troposphere_m(
+    ground_m = error_models.ground_sigma_m(model.ground, elevation_rad, model.receivers)
+    air_m = error_models.air_sigma_m(model.noise, model.multipath, elevation_rad)
+    wet_m = error_models.troposphere_m(
         model.refractivity_sigma, model.scale_height_m, model.height_m, elevation_rad
     )
-    ionosphere_m = ionosphere_sigma_m(
+    ionosphere_m = error_models.ionosphere_sigma_m(
         model.sigma_vig, elevation_rad, model.distance_m, model.lag_s, model.speed_mps
     )
     return model.noise_factor**2 * (ground_m**2 + air_m**2) + wet_m**2 + ionosphere_m**2

@@ -8,17 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion.augmentation.base import SAME_EPOCH_NS
-from fusion.augmentation.gbas.messages import (
-    HEADER_BYTES,
-    TYPE1_DTYPE,
-    BadBlock,
-    Link,
-    Type1,
-    Type11,
-    decode,
-    is_intact,
-    z_count_time_ns,
-)
+from fusion.augmentation.gbas import messages
+from fusion.augmentation.gbas.messages import BadBlock, Link, Type1, Type11
 from fusion.augmentation.gbas.reference_receiver import LONG, SHORT, Stream
 from fusion.augmentation.gbas.station_data import StationData
 from fusion.earth.time import to_ns
@@ -30,7 +21,7 @@ from fusion.numerics.compiled import kernel
 _MOST_WAITING, _MOST_HALVES = 256, 3
 _AHEAD_NS = to_ns(60.0)  # A receiver's epochs may lag the broadcast, but not by more.
 _SILENT_NS = to_ns(60.0)  # Six times the period of message 2.
-_TYPE_AT, _KIND_AT = HEADER_BYTES - 2, HEADER_BYTES + 2
+_TYPE_AT, _KIND_AT = messages.HEADER_BYTES - 2, messages.HEADER_BYTES + 2
 
 
 class Frame(NamedTuple):
@@ -69,13 +60,13 @@ class Reception:
     def take(self, block: GbasBlock) -> None:
         """Corrections are only sorted here: most are outdated before an epoch needs them."""
         data = block.data
-        if not is_intact(data):
+        if not messages.is_intact(data):
             self._counters["gbas_bad_crc"] += 1
         elif data[_TYPE_AT] == 2:
             if isinstance(message := self._decode(block), StationData):
                 self._announced[message.station] = message
         elif stream := self._streams.get((data[_TYPE_AT], data[_KIND_AT] & 7)):
-            z_count = int.from_bytes(data[HEADER_BYTES:_KIND_AT]) >> 2
+            z_count = int.from_bytes(data[messages.HEADER_BYTES : _KIND_AT]) >> 2
             self._waiting.append(_Waiting(stream, z_count, block))
 
     def catch_up(self, t_ns: int) -> None:
@@ -84,7 +75,7 @@ class Reception:
         waiting, due = list(self._waiting), []
         self._waiting.clear()
         for each in waiting:
-            made_ns = z_count_time_ns(each.z_count, each.block.t_ns or t_ns)
+            made_ns = messages.z_count_time_ns(each.z_count, each.block.t_ns or t_ns)
             if made_ns <= t_ns + SAME_EPOCH_NS:
                 due.append((made_ns, each))
             elif made_ns <= t_ns + _AHEAD_NS:
@@ -102,7 +93,7 @@ class Reception:
 
     def _decode(self, block: GbasBlock) -> object:
         try:
-            return decode(block.data)
+            return messages.decode(block.data)
         except BadBlock as error:
             self._counters[f"gbas_{error.cause}"] += 1
             return None
@@ -136,7 +127,7 @@ class Reception:
             crcs = _ephemeris_crcs(parts) if stream is LONG else ()
             self.frames[stream] = Frame(t_ns, rows, message.decorrelation, crcs)
         elif (long := self.frames.get(LONG)) and long.t_ns == t_ns:
-            both = np.zeros(len(rows), TYPE1_DTYPE)
+            both = np.zeros(len(rows), messages.TYPE1_DTYPE)
             both = both[: _as_type_1(rows, long.rows, both)]
             self.frames[stream] = Frame(t_ns, both, message.decorrelation)
 

@@ -6,17 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion.augmentation.base_position import BasePosition
-from fusion.augmentation.gbas.error_models import (
-    GAD,
-    IONOSPHERE_FREE_FACTOR,
-    LONG_SMOOTHING_S,
-    SHORT_SMOOTHING_FACTOR,
-    SHORT_SMOOTHING_S,
-    GroundAccuracy,
-    reference_receiver_sigma_m,
-    settling_factor,
-    troposphere_m,
-)
+from fusion.augmentation.gbas import error_models
+from fusion.augmentation.gbas.error_models import IONOSPHERE_FREE_FACTOR, LONG_SMOOTHING_S
 from fusion.augmentation.gbas.ground_settings import GroundSettings
 from fusion.augmentation.gbas.messages import HAS_ID, MeasurementType
 from fusion.augmentation.gbas.ranging import Ranging
@@ -28,7 +19,7 @@ from fusion.earth.wgs84 import mat_ne, to_ecef
 from fusion.gnss.geometry import line_to_satellite_e
 from fusion.gnss.ranges import USED
 from fusion.measurements import GnssEpoch
-from fusion.numerics.arrays import Floats, Records
+from fusion.numerics.arrays import Floats, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
 
 SATS = int(np.flatnonzero(HAS_ID)[-1]) + 1
@@ -45,36 +36,30 @@ class Stream(NamedTuple):
 
 
 LONG = Stream(MeasurementType.SINGLE, LONG_SMOOTHING_S)
-SHORT = Stream(MeasurementType.SINGLE, SHORT_SMOOTHING_S, SHORT_SMOOTHING_FACTOR)
+SHORT = Stream(
+    MeasurementType.SINGLE, error_models.SHORT_SMOOTHING_S, error_models.SHORT_SMOOTHING_FACTOR
+)
 DIVERGENCE_FREE = Stream(MeasurementType.DIVERGENCE_FREE, LONG_SMOOTHING_S)
 IONOSPHERE_FREE = Stream(MeasurementType.IONOSPHERE_FREE, LONG_SMOOTHING_S, IONOSPHERE_FREE_FACTOR)
-STREAMS = {
-    "C": (LONG,),
-    "D": (LONG, SHORT),
-    "F": (LONG, SHORT, DIVERGENCE_FREE, IONOSPHERE_FREE),
-}
+STREAMS = {"C": (LONG,), "D": (LONG, SHORT), "F": (LONG, SHORT, DIVERGENCE_FREE, IONOSPHERE_FREE)}
 
-CHANNEL_DTYPE = np.dtype(
-    [
-        ("prc_m", np.float64),  # with the receiver's clock in it; NaN for none
-        ("rate_mps", np.float64),  # NaN across a new arc or a new ephemeris
-        ("sigma_m", np.float64),  # this receiver's own noise
-        ("arc", np.int64),
-        ("age_s", np.float64),  # of the arc, at least
-        ("iode", np.int64),
-        ("t_ns", np.int64),
-    ]
+CHANNEL_DTYPE = aligned_dtype(
+    prc_m=np.float64,  # with the receiver's clock in it; NaN for none
+    rate_mps=np.float64,  # NaN across a new arc or a new ephemeris
+    sigma_m=np.float64,  # this receiver's own noise
+    arc=np.int64,
+    age_s=np.float64,  # of the arc, at least
+    iode=np.int64,
+    t_ns=np.int64,
 )
 """One satellite on one receiver."""
 
-DIVERGENCE_DTYPE = np.dtype(
-    [
-        ("arc", np.int64),
-        ("t_ns", np.int64),
-        ("code_less_carrier_m", np.float64),
-        ("first_mps", np.float64),
-        ("second_mps", np.float64),
-    ]
+DIVERGENCE_DTYPE = aligned_dtype(
+    arc=np.int64,
+    t_ns=np.int64,
+    code_less_carrier_m=np.float64,
+    first_mps=np.float64,
+    second_mps=np.float64,
 )
 
 
@@ -84,7 +69,7 @@ class _Site(NamedTuple):
     refractivity: float
     scale_height_m: float
     mask_rad: float
-    gad: GroundAccuracy
+    gad: error_models.GroundAccuracy
 
 
 def no_channels() -> Records:
@@ -123,7 +108,12 @@ class ReferenceReceiver:
         mask_rad = math.radians(self._settings.station.elevation_mask_deg)
         above_m = llh[2] - data.reference_llh[2]
         site = _Site(
-            llh, above_m, data.refractivity, data.scale_height_m, mask_rad, GAD[data.accuracy]
+            llh,
+            above_m,
+            data.refractivity,
+            data.scale_height_m,
+            mask_rad,
+            error_models.GAD[data.accuracy],
         )
         before, now = self._channels[stream], no_channels()
         _correct(now, before, self._ranges[stream], site, stream.smoothing_s)
@@ -145,7 +135,7 @@ def _correct(now: Records, before: Records, ranges: Records, site: _Site, tau_s:
         if elevation_rad < site.mask_rad:
             continue
         out, last = now[measured["sat"]], before[measured["sat"]]
-        below_m = troposphere_m(
+        below_m = error_models.troposphere_m(
             site.refractivity, site.scale_height_m, site.above_reference_m, elevation_rad
         )
         out["prc_m"] = norm(line_e) - measured["range_m"] - below_m
@@ -156,7 +146,7 @@ def _correct(now: Records, before: Records, ranges: Records, site: _Site, tau_s:
             out["age_s"] = last["age_s"] + step_s
             if out["iode"] == last["iode"]:
                 out["rate_mps"] = (out["prc_m"] - last["prc_m"]) / step_s
-        out["sigma_m"] = reference_receiver_sigma_m(site.gad, elevation_rad)
+        out["sigma_m"] = error_models.reference_receiver_sigma_m(site.gad, elevation_rad)
         out["sigma_m"] *= start_factor(out["age_s"], tau_s)
 
 
@@ -167,7 +157,7 @@ def start_factor(age_s: float, tau_s: float) -> float:
     Up to its time constant it is a plain mean, which then still has twice the steady variance.
     """
     left = math.exp(-2.0 * max(age_s / tau_s - 1.0, 0.0))
-    return settling_factor(age_s, tau_s) * math.sqrt(1.0 + left)
+    return error_models.settling_factor(age_s, tau_s) * math.sqrt(1.0 + left)
 
 
 @kernel

@@ -111,6 +111,7 @@ def decode_station(station: str, body: bytes) -> StationData:
     """Blocks of other numbers are passed over."""
     count, accuracy, _, gcid, variation_rad, _, *rest = unpack(_CORE, body)
     sigma_vig, refractivity, scale_height_m, refractivity_sigma, lat_rad, lon_rad, height_m = rest
+    air = sigma_vig, refractivity, scale_height_m, refractivity_sigma
     if accuracy >= len(_DESIGNATORS):
         raise ValueError("its accuracy designator is the spare one")
     if abs(lat_rad) > math.pi / 2 + _ANGLE_STEP_RAD or abs(lon_rad) > math.pi + _ANGLE_STEP_RAD:
@@ -127,21 +128,9 @@ def decode_station(station: str, body: bytes) -> StationData:
             block3 = Block3(*unpack(_BLOCK3, content)[:3])
         elif number == 6:
             block6 = _decode_6(content)
-    return StationData(
-        station,
-        _RECEIVER_COUNTS[int(count)],
-        _DESIGNATORS[int(accuracy)],
-        (lat_rad, lon_rad, height_m),
-        sigma_vig,
-        refractivity,
-        scale_height_m,
-        refractivity_sigma,
-        int(gcid),
-        variation_rad,
-        block1,
-        block3,
-        block6,
-    )
+    kind = _RECEIVER_COUNTS[int(count)], _DESIGNATORS[int(accuracy)]
+    llh, more = (lat_rad, lon_rad, height_m), (int(gcid), variation_rad)
+    return StationData(station, *kind, llh, *air, *more, block1, block3, block6)
 
 
 def _numbered(number: int, content: bytes) -> bytes:

@@ -86,12 +86,8 @@ def _worst_ray(
 ) -> tuple[float, ...]:
     """Step D: shift station and aircraft, so that their rays meet the segment at some height."""
     axis = segment.span_m / abs(segment.span_m)
-    along_m, meeting_m, toward, approach = (
-        each.ravel()
-        for each in np.meshgrid(
-            _ALONG * segment.span_m, _MEETING_HEIGHTS_M, _SATELLITES * axis, [axis, -axis]
-        )
-    )
+    axes = _ALONG * segment.span_m, _MEETING_HEIGHTS_M, _SATELLITES * axis, [axis, -axis]
+    along_m, meeting_m, toward, approach = (each.ravel() for each in np.meshgrid(*axes))
     run = toward / math.tan(elevation_rad)
     centre_m = along_m - meeting_m * run
     # By the aircraft's height the station's ray has come some way toward the satellite.

@@ -7,14 +7,7 @@ from fusion.augmentation.sbas import frames, messages, tables
 from fusion.augmentation.sbas.grid import Grid
 from fusion.augmentation.sbas.messages import BLOCK_SLOTS, OfSatellites, Part
 from fusion.augmentation.sbas.satellite import NEVER_S, Common, Satellite
-from fusion.augmentation.sbas.tables import (
-    DO_NOT_USE,
-    EN_ROUTE,
-    MASK_LIFE_S,
-    SLOW_LIFE_S,
-    Lack,
-    since_end_s,
-)
+from fusion.augmentation.sbas.tables import DO_NOT_USE, SLOW_LIFE_S, Lack, since_end_s
 from fusion.augmentation.sbas.udre_factor import Areas
 
 _BAN_S = 60
@@ -84,15 +77,11 @@ class Broadcast:
         if unsent and self._heard >= _AREA_REPEAT_S:
             factor = 1.0
         is_silent = since_end_s(self.last_s, t_s) > tables.LOST_MESSAGES
-        return Common(
-            t_s,
-            self._degradation if age_s <= EN_ROUTE * SLOW_LIFE_S else None,
-            age_s,
-            t_s if is_silent else self._lost_s,
-            self._covariance_s != NEVER_S
-            and (factor is None or since_end_s(self._covariance_s, t_s) <= SLOW_LIFE_S),
-            factor,
-        )
+        degradation = self._degradation if age_s <= tables.EN_ROUTE * SLOW_LIFE_S else None
+        is_current = factor is None or since_end_s(self._covariance_s, t_s) <= SLOW_LIFE_S
+        sends_covariances = self._covariance_s != NEVER_S and is_current
+        lost_s = t_s if is_silent else self._lost_s
+        return Common(t_s, degradation, age_s, lost_s, sends_covariances, factor)
 
     def _forget(self) -> None:
         self.grid, self._areas = Grid(), Areas()
@@ -106,7 +95,7 @@ class Broadcast:
         self._heard = 0
 
     def _has_mask(self, iodp: int | None, t_s: float) -> bool:
-        return iodp in self._masks and since_end_s(self._masks[iodp][0], t_s) <= MASK_LIFE_S
+        return iodp in self._masks and since_end_s(self._masks[iodp][0], t_s) <= tables.MASK_LIFE_S
 
     def _take_part(self, t_s: int, part: Part) -> None:
         match part:

@@ -5,15 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fusion.augmentation.sbas import tables
 from fusion.augmentation.sbas.cells import BANDS, Place, band_places, cell_weights, without
 from fusion.augmentation.sbas.messages import BLOCK_POINTS, Degradation, Delays, GridMask
-from fusion.augmentation.sbas.tables import (
-    DELAY_LIFE_S,
-    GIVE_SIGMA_M,
-    GRID_MASK_LIFE_S,
-    Lack,
-    since_end_s,
-)
+from fusion.augmentation.sbas.tables import DELAY_LIFE_S, GRID_MASK_LIFE_S, Lack, since_end_s
 
 _DO_NOT_USE = 511
 _STEP_M = 0.125
@@ -99,7 +94,7 @@ class Grid:
                 lack = Lack.GRID_MASK
             elif point.delay == _DO_NOT_USE:
                 return Lack.COVERAGE
-            elif point.givei < len(GIVE_SIGMA_M):
+            elif point.givei < len(tables.GIVE_SIGMA_M):
                 good[place] = point
                 continue
             unusable.append(place)
@@ -134,7 +129,7 @@ def _interpolated(
     steps = variance_m2 = 0.0
     for k, (sent_s, delay, givei, _) in enumerate(corners):
         age_s = t_s - sent_s if t_s > sent_s else 0.0
-        grown_m, give_m = step_m * (age_s // every_s) + ramp_mps * age_s, GIVE_SIGMA_M[givei]
+        grown_m, give_m = step_m * (age_s // every_s) + ramp_mps * age_s, tables.GIVE_SIGMA_M[givei]
         sigma_m = math.hypot(give_m, grown_m) if is_rss else give_m + grown_m
         steps += shares[k] * delay
         variance_m2 += shares[k] * sigma_m * sigma_m

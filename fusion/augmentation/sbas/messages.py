@@ -223,17 +223,11 @@ def _service_area(read: Reader) -> list[Part]:
 
 
 def _covariances(read: Reader) -> list[Part]:
-    iodp = read.unsigned(2)
-    found = [
-        Covariance(
-            iodp,
-            read.unsigned(6) - 1,
-            2.0 ** (read.unsigned(3) - 5),
-            read.several(4, 9),
-            read.several(6, 10, signed=True),
-        )
-        for _ in range(2)
-    ]
+    iodp, found = read.unsigned(2), []
+    for _ in range(2):
+        slot, scale = read.unsigned(6) - 1, 2.0 ** (read.unsigned(3) - 5)
+        diagonal, above = read.several(4, 9), read.several(6, 10, signed=True)
+        found.append(Covariance(iodp, slot, scale, diagonal, above))
     return [each for each in found if each.slot >= 0]
 
 

@@ -7,16 +7,7 @@ from typing import NamedTuple
 
 from fusion.augmentation.sbas import tables
 from fusion.augmentation.sbas.messages import Covariance, Degradation, LongTerm
-from fusion.augmentation.sbas.tables import (
-    ALERT_IODF,
-    EN_ROUTE,
-    NOT_MONITORED,
-    SLOW_LIFE_S,
-    UDRE_LIFE_S,
-    Correction,
-    Lack,
-    since_end_s,
-)
+from fusion.augmentation.sbas.tables import ALERT_IODF, EN_ROUTE, SLOW_LIFE_S, Lack, since_end_s
 from fusion.augmentation.sbas.udre_factor import covariance_factor
 from fusion.earth.time import DAY_S
 from fusion.earth.vectors import Vector
@@ -46,7 +37,7 @@ class _Fast(NamedTuple):
 
 class Satellite:
     def __init__(self) -> None:
-        self.udrei, self.udrei_s = NOT_MONITORED, NEVER_S
+        self.udrei, self.udrei_s = tables.NOT_MONITORED, NEVER_S
         self.factors: tuple[int, int, int] = NEVER_S, tables.WORST_INDICATOR, 0
         """Of message 7: its time, the indicator and the system's latency."""
         self.covariance: tuple[int, Covariance] | None = None
@@ -56,7 +47,7 @@ class Satellite:
 
     def take_fast(self, t_s: int, iodf: int, correction_m: float, udrei: int) -> None:
         if t_s > self.udrei_s:
-            if udrei < NOT_MONITORED:
+            if udrei < tables.NOT_MONITORED:
                 self._fast.append(_Fast(t_s, iodf, correction_m))
             self._degrades_from_s = t_s
             self._take_udrei(t_s, udrei)
@@ -64,7 +55,8 @@ class Satellite:
     def take_integrity(self, t_s: int, iodf: int, udrei: int) -> None:
         """A bound on a correction that was missed says nothing of the last; a warning stands."""
         is_of_last = bool(self._fast) and iodf == self._fast[-1].iodf != ALERT_IODF
-        if t_s > self.udrei_s and (is_of_last or iodf == ALERT_IODF or udrei >= NOT_MONITORED):
+        is_warning = iodf == ALERT_IODF or udrei >= tables.NOT_MONITORED
+        if t_s > self.udrei_s and (is_of_last or is_warning):
             self._degrades_from_s = t_s if is_of_last else self._degrades_from_s
             self._take_udrei(t_s, udrei)
 
@@ -75,12 +67,12 @@ class Satellite:
 
     def correction(
         self, common: Common, toward_e: Vector, has_issue: Callable[[int], bool]
-    ) -> Correction | Lack:
+    ) -> tables.Correction | Lack:
         t_s = common.t_s
         udrei_age_s = since_end_s(self.udrei_s, t_s)
-        if udrei_age_s > EN_ROUTE * UDRE_LIFE_S:
+        if udrei_age_s > EN_ROUTE * tables.UDRE_LIFE_S:
             return Lack.FAST
-        if self.udrei >= NOT_MONITORED:
+        if self.udrei >= tables.NOT_MONITORED:
             return Lack.MONITORING
         factors_s, indicator, latency_s = self.factors
         factors_age_s = max(since_end_s(factors_s, t_s), common.degradation_age_s)
@@ -119,7 +111,7 @@ class Satellite:
         lack = None
         if self.udrei > tables.WORST_FOR_APPROACH:
             lack = Lack.MONITORING
-        elif fast_is_old or udrei_age_s > UDRE_LIFE_S or self.udrei_s < common.lost_s:
+        elif fast_is_old or udrei_age_s > tables.UDRE_LIFE_S or self.udrei_s < common.lost_s:
             lack = Lack.FAST
         elif long_is_old:
             lack = Lack.LONG_TERM
@@ -129,7 +121,7 @@ class Satellite:
             lack = Lack.COVARIANCE
         (x_m, y_m, z_m), (x_mps, y_mps, z_mps) = message.offset_e_m, message.velocity_e_mps
         last = self._fast[-1]
-        return Correction(
+        return tables.Correction(
             message.iode,
             (x_m + x_mps * since_s, y_m + y_mps * since_s, z_m + z_mps * since_s),
             message.clock_m + message.drift_mps * since_s,
@@ -143,7 +135,7 @@ class Satellite:
 
     def _take_udrei(self, t_s: int, udrei: int) -> None:
         self.udrei, self.udrei_s = udrei, t_s
-        if udrei >= NOT_MONITORED:
+        if udrei >= tables.NOT_MONITORED:
             self._fast.clear()
 
     def _fast_terms(

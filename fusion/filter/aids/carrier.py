@@ -20,7 +20,7 @@ from fusion.gnss.carriers import Carriers
 from fusion.gnss.epoch import Epoch
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import SATELLITE_COUNT
-from fusion.numerics.arrays import Bools, Floats, Ints, Record, Records
+from fusion.numerics.arrays import Bools, Floats, Ints, Record, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
 from fusion.numerics.statistics import median
 from fusion.state.layout import MOTION, POSITION
@@ -37,9 +37,7 @@ _ZENITH_PER_M = -3e-4  # the model's delay falls with height
 _BANDS, _ZENITH = 10, 0
 CARRIER_ERRORS = Family("carrier", _BANDS * SATELLITE_COUNT)
 
-_HISTORY_DTYPE = np.dtype(
-    [(name, np.int64) for name in ("seen_ns", "arc", "clock")] + [("sigma_m", np.float64)]
-)
+_HISTORY_DTYPE = aligned_dtype(seen_ns=np.int64, arc=np.int64, clock=np.int64, sigma_m=np.float64)
 
 
 class CarrierAid(Aid[Epoch]):

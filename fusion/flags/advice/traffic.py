@@ -9,16 +9,14 @@ import numpy as np
 from fusion.earth.time import NS_PER_S
 from fusion.earth.wgs84 import SEMI_MAJOR_M, radii_m
 from fusion.errors import InputError
-from fusion.numerics.arrays import Floats, Ints
+from fusion.numerics.arrays import Floats, Ints, aligned_dtype
 from fusion.settings import AdviceSettings
 
-SEPARATION_DTYPE = np.dtype(
-    [
-        ("aircraft", np.int64),  # an index into ``Traffic.names``; -1 where no track is current
-        ("horizontal_m", np.float64),  # less both aircraft's bounds; NaN where there is no track
-        ("vertical_m", np.float64),
-        ("ratio", np.float64),  # the larger of the two over its minimum: under 1, both are lost
-    ]
+SEPARATION_DTYPE = aligned_dtype(
+    aircraft=np.int64,  # an index into ``Traffic.names``; -1 where no track is current
+    horizontal_m=np.float64,  # less both aircraft's bounds; NaN where there is no track
+    vertical_m=np.float64,
+    ratio=np.float64,  # the larger of the two over its minimum: under 1, both are lost
 )
 
 
