@@ -31,6 +31,19 @@ def test_update_matches_filterpy(seed):
     assert_allclose(cov, peer.P, rtol=0, atol=1e-9)
 
 
+def test_a_large_update_with_an_outlier_matches_filterpy_without_it():
+    cov, jacobian, innovation, variance = random_problem(0, size=150, rows=50)
+    innovation[7] += 1e3
+    kept, good = np.ones(50, np.bool_), np.arange(50) != 7
+    peer = KalmanFilter(150, 49)
+    peer.P = cov.copy()
+    peer.update(innovation[good, None], np.diag(variance[good]), jacobian[good])
+    error, _ = update(cov, jacobian, innovation, variance, kept, 5.0)
+    assert kept.tolist() == good.tolist()
+    assert_allclose(error, peer.x.ravel(), rtol=0, atol=1e-9)
+    assert_allclose(cov, peer.P, rtol=0, atol=1e-9)
+
+
 def test_the_gate_finds_an_outlier_behind_a_wide_common_prior():
     innovation = np.array([500.0, 501.0, 499.5, 520.0, 500.3, 499.2])
     kept = np.ones(6, np.bool_)
