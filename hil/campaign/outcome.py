@@ -161,9 +161,7 @@ def add_alerts(
     alerting = rows["integrity"] == Integrity.ALERT
     raised_ns = rows["t_ns"][alerting & ~np.r_[False, alerting[:-1]]].tolist()
     alarms_s = {*map(since_start_s, raised_ns), *(t_s for t_s, _ in exclusions)}
-    # Losing signals falsifies none, so an alert in an outage is still a false one.
-    losses = kinds.Outage | kinds.Unplugged | kinds.ReferenceOutage
-    harmful = [fault for fault in faults if not isinstance(fault, losses)]
+    harmful = [fault for fault in faults if not isinstance(fault, kinds.Harmless)]
     onset_s = min((fault.start_s for fault in harmful), default=math.inf)
 
     figures.excluded = " ".join(dict.fromkeys(source for _, source in exclusions))

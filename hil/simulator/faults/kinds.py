@@ -1,7 +1,7 @@
 """The kinds of fault, as they are written under ``[[faults]]``."""
 
 import math
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias, get_args
 
 import msgspec
 from msgspec import Meta
@@ -16,9 +16,11 @@ Bearing: TypeAlias = Annotated[float, Meta(ge=-360, le=360)]
 Kilometres: TypeAlias = Annotated[float, Meta(ge=-2000, le=2000)]
 StationNumber: TypeAlias = Annotated[int, Meta(ge=1, le=4)]
 Triple: TypeAlias = tuple[Size, Size, Size]
+ImuAxis: TypeAlias = Literal["accel_x", "accel_y", "accel_z", "gyro_x", "gyro_y", "gyro_z"]
 
 ALL, HIGHEST = "all", "highest"
 SYSTEMS = {system.name.lower(): system for system in System}
+IMU_AXES: tuple[ImuAxis, ...] = get_args(ImuAxis)
 _ZERO = (0.0, 0.0, 0.0)
 
 
@@ -214,6 +216,28 @@ class ImuClipping(Timed, frozen=True, kw_only=True, tag="imu_clipping"):
         _require(min(self.accel_mps2, self.gyro_dps) < math.inf, "accel_mps2 or gyro_dps")
 
 
+class ImuFrozen(Timed, frozen=True, kw_only=True, tag="imu_frozen"):
+    """The last sample before the fault comes again and again, with new stamps."""
+
+
+class ImuZeroed(Timed, frozen=True, kw_only=True, tag="imu_zeroed"):
+    """Every axis reads zero."""
+
+
+class ImuStuck(Timed, frozen=True, kw_only=True, tag="imu_stuck"):
+    """These axes hold the values given, or else their last."""
+
+    axes: Annotated[tuple[ImuAxis, ...], Meta(min_length=1)]
+    accel_mps2: Size | None = None
+    gyro_dps: Size | None = None
+
+
+class ImuRepeats(Timed, frozen=True, kw_only=True, tag="imu_repeats"):
+    """A healthy IMU is read faster than it measures, so this share of its samples are repeats."""
+
+    share: Annotated[float, Meta(gt=0, le=0.9)] = 1 / 3
+
+
 class OnPort(Timed, frozen=True, kw_only=True):
     port: Port = "gnss"
 
@@ -249,6 +273,10 @@ Fault: TypeAlias = (
     | BaroStep
     | ImuBias
     | ImuClipping
+    | ImuFrozen
+    | ImuZeroed
+    | ImuStuck
+    | ImuRepeats
     | DroppedBytes
     | CorruptedBytes
     | Unplugged
@@ -259,6 +287,8 @@ Fault: TypeAlias = (
 )
 OnReference: TypeAlias = ReferenceFault | ReferenceOutage
 InAtmosphere: TypeAlias = IonosphericFront | TroposphericWall
+Harmless: TypeAlias = Outage | Unplugged | ReferenceOutage | ImuRepeats
+"""These falsify nothing, so an alert that they bring is a false one."""
 
 
 def _require(is_given: object, keys: str) -> None:

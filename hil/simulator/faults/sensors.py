@@ -59,8 +59,42 @@ class SampleEffect:
         return np.full_like(pressure_pa, self._trapped_pa)
 
 
+class HeldImu(SampleEffect):
+    """Puts an earlier reading, or a fixed one, in place of what the IMU measures."""
+
+    def __init__(self, fault: kinds.Timed) -> None:
+        super().__init__(fault, "imu")
+        self._last: Floats | None = None
+        self._count = 0
+
+    def apply(self, samples: Samples, t_s: Floats) -> Samples:
+        assert isinstance(samples, ImuSamples)
+        if not len(t_s):
+            return samples
+        fault, readings = self.fault, np.hstack([samples.accel_mps2, samples.gyro_radps])
+        held = (t_s >= fault.start_s) & (t_s < fault.end_s)
+        if isinstance(fault, kinds.ImuRepeats):
+            counts = self._count + np.r_[0, np.cumsum(held)]
+            self._count, held = counts[-1], np.diff(np.floor(fault.share * counts)) > 0
+        self.acted |= bool(held.any())
+        history = np.vstack([readings[0] if self._last is None else self._last, readings])
+        latest = history[np.maximum.accumulate(np.where(held, 0, np.arange(len(held)) + 1))]
+        self._last = latest[-1].copy()
+        if isinstance(fault, kinds.ImuZeroed):
+            latest[held] = 0.0
+        elif isinstance(fault, kinds.ImuStuck):
+            if fault.accel_mps2 is not None:
+                latest[held, :3] = fault.accel_mps2
+            if fault.gyro_dps is not None:
+                latest[held, 3:] = np.radians(fault.gyro_dps)
+            latest = np.where(np.isin(kinds.IMU_AXES, fault.axes), latest, readings)
+        return replace(samples, accel_mps2=latest[:, :3].copy(), gyro_radps=latest[:, 3:].copy())
+
+
 def sample_effect(fault: kinds.Fault) -> SampleEffect | None:
     """Give the effect of a fault on samples, if it has one."""
+    if isinstance(fault, kinds.ImuFrozen | kinds.ImuZeroed | kinds.ImuStuck | kinds.ImuRepeats):
+        return HeldImu(fault)
     match fault:
         case kinds.ImuBias() | kinds.ImuClipping():
             return SampleEffect(fault, "imu")

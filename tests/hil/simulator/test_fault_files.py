@@ -36,6 +36,7 @@ def fault_file(folder, *faults):
         ('kind = "outage"; start_s = 1; satellite = "X1"', 'satellite cannot be "x1"'),
         ('kind = "outage"; start_s = 1; satellite = ""', 'satellite cannot be ""'),
         ('kind = "unplugged"; start_s = 1; port = "gps"', 'give one of "baro", "gnss", "imu"'),
+        ('kind = "imu_stuck"; start_s = 1; axes = ["gyro_w"]', "(imu_stuck): axes cannot be"),
         ('kind = "spoof"; start_s = 1', "fault 2 (spoof): does nothing; give velocity_mps"),
     ],
 )

@@ -241,7 +241,7 @@ def samples(*faults):
     whole = list(inject(clean, faults, 0))
     cut = [part(run, slice(row, row + 7)) for row in range(0, len(t_ns), 7) for run in clean]
     pieces = list(inject(cut, faults, 0))
-    for run, name in zip(whole, ("accel_mps2", "pressure_pa"), strict=True):
+    for run, name in (whole[0], "accel_mps2"), (whole[0], "gyro_radps"), (whole[1], "pressure_pa"):
         joined = np.concatenate([getattr(piece, name) for piece in only(type(run), pieces)])
         assert_array_equal(joined, getattr(run, name))
     return clean, whole
@@ -276,6 +276,37 @@ def test_clipping_limits_only_what_is_beyond_the_range():
         beyond = (np.abs(old) > limit) & is_on(T_S)[:, None]
         assert beyond.any()
         assert_allclose(new, np.where(beyond, np.sign(old) * limit, old))
+
+
+def readings(*faults):
+    """Give the six axes, clean and faulty."""
+    return (np.hstack([imu.accel_mps2, imu.gyro_radps]) for imu, _ in samples(*faults))
+
+
+@pytest.mark.parametrize("start_s", [0, START_S, 63])  # at the first sample, in a run, at a cut
+@pytest.mark.parametrize(
+    ("kind", "keys", "held"),
+    [
+        ("imu_frozen", {}, dict.fromkeys(range(6))),
+        ("imu_zeroed", {}, dict.fromkeys(range(6), 0)),
+        ("imu_stuck", {"axes": ["accel_y", "gyro_z"]}, {1: None, 5: None}),
+        ("imu_stuck", {"axes": ["accel_x", "gyro_x"], "gyro_dps": 180}, {0: None, 3: np.pi}),
+        ("imu_stuck", {"axes": ["accel_z"], "accel_mps2": 0}, {2: 0}),
+    ],
+)
+def test_a_dead_axis_holds_its_last_reading_or_the_one_given(kind, keys, held, start_s):
+    expected, after = readings(fault(kind, start_s=start_s, duration_s=10, **keys))
+    on = np.flatnonzero((T_S >= start_s) & (T_S < start_s + 10))
+    for axis, value in held.items():
+        expected[on, axis] = expected[max(on[0] - 1, 0), axis] if value is None else value
+    assert_array_equal(after, expected)
+
+
+def test_repeats_are_the_share_asked_for_and_never_two_running():
+    before, after = readings(fault("imu_repeats", share=0.3))
+    repeats = np.flatnonzero((after != before).any(axis=1))
+    assert len(repeats) == 12 and is_on(T_S[repeats]).all() and np.diff(repeats).min() > 1
+    assert_array_equal(after[repeats], before[repeats - 1])
 
 
 def test_unplugged_sensor_gives_nothing_and_the_others_go_on():
