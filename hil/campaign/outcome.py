@@ -9,9 +9,10 @@ import numpy as np
 
 from fusion.earth.time import NS_PER_S
 from fusion.errors import InputError
-from fusion.numerics.arrays import Records
+from fusion.numerics.arrays import Bools, Records
 from fusion.operations import resolve_operation
 from fusion.solution import Integrity, Severity
+from hil.analysis.comparison import Comparison
 from hil.analysis.figures import AlertLimits, summarise
 from hil.analysis.stanford import EDGES_M, Stanford, stanford
 from hil.campaign import targets
@@ -50,6 +51,9 @@ class Figures(msgspec.Struct, kw_only=True):
     excluded: str = ""
     idle_faults: int | None = None
     error: str = ""
+    alert_percent: float | None = None
+    time_to_withdrawal_s: float | None = None
+    time_to_recovery_s: float | None = None
 
 
 class Diagram(msgspec.Struct):
@@ -130,6 +134,8 @@ def _execute(run: Run) -> Outcome:
         hpl_median_m=score.hpl_m.median if score.hpl_m else None,
         vpl_median_m=score.vpl_m.median if score.vpl_m else None,
         idle_faults=len(idle()),
+        alert_percent=100.0 * score.integrity_rows["alert"] / score.rows,
+        time_to_withdrawal_s=time_to_withdrawal_s(errors) if score.bounded_rows else None,
     )
     if not faults:
         # With a fault, the navigator may rightly suspect the rig, and the rows still count.
@@ -141,6 +147,25 @@ def _execute(run: Run) -> Outcome:
         "Vertical": stanford(errors.vertical_m, errors.rows["vpl_m"], limits.val_m),
     }
     return Outcome(run.key, figures, {axis: Diagram.of(each) for axis, each in diagrams.items()})
+
+
+def time_to_withdrawal_s(errors: Comparison) -> float:
+    """Give the longest time from a misleading row past the last one before levels are withdrawn.
+
+    A level that saws above and below the error so counts for all the time that it does.
+    """
+    rows = errors.rows
+    wrong = np.flatnonzero(
+        (errors.horizontal_m > rows["hpl_m"]) | (errors.vertical_m > rows["vpl_m"])
+    )
+    spell = np.cumsum(~_has_level(rows))[wrong]
+    began_ns = rows["t_ns"][wrong[np.searchsorted(spell, spell)]]
+    next_ns = rows["t_ns"][np.minimum(wrong + 1, len(rows) - 1)]
+    return int((next_ns - began_ns).max(initial=0)) / NS_PER_S
+
+
+def _has_level(rows: Records) -> Bools:
+    return np.isfinite(rows["hpl_m"]) | np.isfinite(rows["vpl_m"])
 
 
 def add_alerts(
@@ -181,3 +206,7 @@ def add_alerts(
         for fault, right in zip(excludable, caught, strict=True)
     ]
     figures.time_to_exclusion_s, figures.time_to_second_exclusion_s = [*delays_s, None, None][:2]
+    has_level = _has_level(rows)
+    if figures.time_to_exclusion_s is not None and has_level[-1]:
+        back_ns = rows["t_ns"][np.flatnonzero(np.r_[True, ~has_level])[-1]]
+        figures.time_to_recovery_s = max(since_start_s(int(back_ns)) - caught[0][0][0], 0.0)

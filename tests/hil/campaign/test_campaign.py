@@ -13,9 +13,10 @@ import numpy as np
 import pytest
 
 from fusion.solution import Event, Integrity, Severity
-from hil.analysis.track import unknown_rows
+from hil.analysis.comparison import Comparison
+from hil.analysis.track import Track, unknown_rows
 from hil.campaign import workers
-from hil.campaign.outcome import Figures, add_alerts
+from hil.campaign.outcome import Figures, add_alerts, time_to_withdrawal_s
 from hil.campaign.plan import Run, plan
 from hil.simulator.faults import kinds
 from hil.sinks import Collector
@@ -134,6 +135,22 @@ def test_alerts_are_set_against_the_faults():
     add_alerts(found := Figures(), out, rows, faults, 0)
     assert (found.false_alerts, found.wrong_exclusions, found.time_to_detection_s) == (2, 1, 2)
     assert (found.time_to_exclusion_s, found.time_to_second_exclusion_s) == (10, 7)
+    assert found.time_to_recovery_s is None
+    rows["hpl_m"][[*range(35), *range(42, 60)]] = 10.0
+    add_alerts(found, out, rows, faults, 0)
+    assert found.time_to_recovery_s == 12
+
+
+@pytest.mark.parametrize(
+    ("marks", "expected_s"),
+    [("..--..", 0), (".xx--.", 2), (".x.x.x--", 5), ("x-xxx-x.", 3), ("...xxx", 2)],
+)
+def test_a_level_misleads_until_it_is_withdrawn_or_covers_for_good(marks, expected_s):
+    rows = unknown_rows(len(marks))
+    rows["t_ns"] = np.arange(len(marks)) * 10**9
+    rows["vpl_m"] = [{".": 2.0, "x": 0.5, "-": np.nan}[mark] for mark in marks]
+    ones = np.ones((len(marks), 3))
+    assert time_to_withdrawal_s(Comparison(Track(rows, ""), ones, ones, ones, None)) == expected_s
 
 
 def test_a_fault_goes_into_each_satellite_of_a_recording_in_turn(campaign):
