@@ -6,18 +6,17 @@ import numpy as np
 
 from fusion.earth.time import NS_PER_S
 from fusion.errors import InputError
-from fusion.inertial.grades import GRADES, INSTABILITY_TIME_S
+from fusion.inertial.grades import GRADES
 from fusion.measurements import ImuSamples
 from fusion.numerics.arrays import Floats, Ints
 from hil.simulator import earth, noise
-from hil.simulator.pilot import ramp
+from hil.simulator.pilot import G_MPS2
 from hil.simulator.scenario import Scenario
 from hil.simulator.trajectory import Motion
+from hil.simulator.vibration import vibration
 
-_ENGINE_HZ = {"aeroplane": (23.3, 36.7, 73.4), "multirotor": (31.1, 67.3, 83.9)}
-_SHAKE_RADPS_PER_MPS2 = 0.02
-_ALIASED_SQRT_S = 0.0015  # noise density over the vibration's RMS
-_FULL_VIBRATION_MPS = 2.0
+_MGAL_MPS2 = 1e-5
+_GRAVITY_WAVES = 16
 _MOST_SAMPLES = 4_400_000  # a flight is held in memory whole
 
 
@@ -53,10 +52,11 @@ def imu_samples(scenario: Scenario, stamps_ns: Ints, motion: Motion) -> ImuSampl
     errors, rate_hz = scenario.errors.in_effect(), scenario.imu.rate_hz
     grade = GRADES[scenario.imu.grade]
     accel_mps2, gyro_radps = ideal_readings(motion)
-    if errors.vibration_mps2:
-        shake_mps2, shake_radps = _vibration(scenario, motion)
-        accel_mps2 += errors.vibration_mps2 * shake_mps2
-        gyro_radps += errors.vibration_mps2 * shake_radps
+    shake = vibration(scenario, motion)
+    accel_mps2 += shake[:, :3]
+    gyro_radps += shake[:, 3:]
+    if scenario.stress.gravity_anomaly_mgal or scenario.stress.deflection_arcsec:
+        accel_mps2 -= np.einsum("nij,ni->nj", motion.mat_nb, _gravity_error_n(scenario, motion))
 
     def corrupt(
         name: str, true: Floats, bias: float, wander: float, ppm: float, density: float
@@ -66,8 +66,7 @@ def imu_samples(scenario: Scenario, stamps_ns: Ints, motion: Motion) -> ImuSampl
         np.fill_diagonal(sizes, errors.imu_scale * 1e-6 * ppm)
         read = true + np.einsum("ij,nj->ni", sizes * rng.standard_normal((3, 3)), true)
         read += errors.imu_bias * bias * rng.standard_normal(3)
-        drift = noise.gauss_markov(rng, true.shape, INSTABILITY_TIME_S * rate_hz)
-        read += errors.imu_instability * wander * drift
+        read += errors.imu_instability * wander * _in_run_bias(scenario, rng, len(true))
         read += errors.imu_noise * density * math.sqrt(rate_hz) * rng.standard_normal(true.shape)
         return read
 
@@ -80,18 +79,22 @@ def imu_samples(scenario: Scenario, stamps_ns: Ints, motion: Motion) -> ImuSampl
     )
 
 
-def _vibration(scenario: Scenario, motion: Motion) -> tuple[Floats, Floats]:
-    """Give the engines' shaking for 1 m/s2 RMS an axis. It moves the IMU by micrometres."""
-    rng, rate_hz = noise.stream(scenario.seed, "vibration"), scenario.imu.rate_hz
-    count = len(motion.llh)
-    tones_hz = np.array(_ENGINE_HZ[scenario.vehicle.kind])
-    passed = 1.0 / np.sqrt(1.0 + (tones_hz / (0.4 * rate_hz)) ** 16)  # the anti-alias filter
-    cycles = np.arange(count)[:, None] * tones_hz / rate_hz + rng.random(3)
-    tones = math.sqrt(2.0 / 3.0) * passed * np.sin(2.0 * np.pi * cycles)
-    aliased = _ALIASED_SQRT_S * math.sqrt(rate_hz) * rng.standard_normal((count, 6))
-    shake = np.einsum("nt,ta->na", tones, rng.choice([-1.0, 1.0], (3, 6))) + aliased
+def _in_run_bias(scenario: Scenario, rng: np.random.Generator, count: int) -> Floats:
+    shape, time_s = scenario.stress.instability_shape, scenario.stress.instability_time_s
+    rate_hz = scenario.imu.rate_hz
+    if shape == "gauss_markov":
+        return noise.gauss_markov(rng, (count, 3), time_s * rate_hz)
+    if shape == "flicker":
+        return noise.flicker(rng, (count, 3), rate_hz)
+    return noise.bounded(shape, rng, np.arange(count) / rate_hz, time_s, 3)
 
-    speed_mps = np.linalg.norm(motion.vel_n_mps, axis=1)
-    lifted_m = motion.llh[:, 2] - scenario.start.ground_height_m
-    shake *= ramp(np.maximum(speed_mps / _FULL_VIBRATION_MPS, lifted_m))[:, None]
-    return shake[:, :3], _SHAKE_RADPS_PER_MPS2 * shake[:, 3:]
+
+def _gravity_error_n(scenario: Scenario, motion: Motion) -> Floats:
+    """Give true less normal gravity: plane waves that stand still, so a place keeps its value."""
+    stress, rng = scenario.stress, noise.stream(scenario.seed, "gravity")
+    tilt_mps2 = G_MPS2 * math.radians(stress.deflection_arcsec / 3600.0)
+    sizes_mps2 = np.array([tilt_mps2, tilt_mps2, _MGAL_MPS2 * stress.gravity_anomaly_mgal])
+    waves_per_m = rng.standard_normal((_GRAVITY_WAVES, 3, 3)) / (1e3 * stress.gravity_length_km)
+    pos_e = earth.position_e(motion.llh)
+    field = sum(np.sin(pos_e @ wave + rng.uniform(0.0, math.tau, 3)) for wave in waves_per_m)
+    return sizes_mps2 * math.sqrt(2.0 / _GRAVITY_WAVES) * field

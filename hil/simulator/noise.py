@@ -2,12 +2,17 @@
 
 import math
 import zlib
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve, lfilter
 
 from fusion.numerics.arrays import Floats
+
+Shape: TypeAlias = Literal["gauss_markov", "sinusoid", "ramp", "constant"]
+_FLICKER_RATIO = 4.0
+_FLICKER_TIMES_S = _FLICKER_RATIO ** np.arange(6)
 
 
 def stream(seed: int, name: str) -> np.random.Generator:
@@ -37,6 +42,31 @@ def slow(
     step_s = time_s / 10.0
     knots_s = step_s * np.arange(-2, (t_s[-1] if until_s is None else until_s) // step_s + 4)
     return CubicSpline(knots_s, gauss_markov(rng, (len(knots_s), columns), 10.0))(t_s)
+
+
+def bounded(
+    shape: Shape, rng: np.random.Generator, t_s: Floats, time_s: float, columns: int = 1
+) -> Floats:
+    """Give a process that is not Gaussian, with a random phase or sign; shape (n, columns).
+
+    A sinusoid turns one radian in ``time_s``, and a ramp goes from end to end and then turns back.
+    """
+    phase_rad = rng.uniform(0.0, math.tau, columns)
+    if shape == "constant":
+        return np.tile(np.sign(np.sin(phase_rad)), (len(t_s), 1))
+    if shape == "sinusoid":
+        return math.sqrt(2.0) * np.sin(t_s[:, None] / time_s + phase_rad)
+    triangle_rad = np.arcsin(np.sin(math.pi * t_s[:, None] / time_s + phase_rad))
+    return math.sqrt(12.0) / math.pi * triangle_rad
+
+
+def flicker(rng: np.random.Generator, shape: tuple[int, ...], rate_hz: float) -> Floats:
+    """Give 1/f noise of unit bias instability, whose Allan deviation is flat at 0.664.
+
+    Its variance is not 1, but grows with the span of correlation times that are summed.
+    """
+    parts = [gauss_markov(rng, shape, time_s * rate_hz) for time_s in _FLICKER_TIMES_S]
+    return math.sqrt(math.log(_FLICKER_RATIO) / math.pi) * np.sum(parts, axis=0)
 
 
 def smooth(rng: np.random.Generator, count: int, steps: float) -> Floats:

@@ -22,7 +22,8 @@ from hil.simulator.sky import Satellite
 from hil.simulator.world import World
 
 _HORIZON_RAD = math.radians(2.0)
-_MULTIPATH_TIME_S, _SMOOTHING_S = 25.0, 100.0
+_SMOOTHING_S = 100.0
+_MOST_RAW_OVER_SMOOTHED = 5.0  # of the variance of multipath
 _CARRIER_MULTIPATH = 0.01  # of the code's
 _REFERENCE_DBHZ = 45.0
 
@@ -193,6 +194,18 @@ class _Receiver:
         last_hidden_s = np.maximum.accumulate(np.where(hidden, self._t_s, -np.inf))
         return self._t_s - last_hidden_s > self._settings.reacquisition_s + 1e-3
 
+    def _multipath(self, rng: np.random.Generator) -> tuple[float, Floats]:
+        """Give its size over what smoothing leaves, and its course in the code and the carrier."""
+        stress = self._world.scenario.stress
+        shape, time_s = stress.multipath_shape, stress.multipath_time_s
+        # Smoothing passes the share T / (T + 100 s) of a Gauss-Markov process's variance.
+        speed = _SMOOTHING_S / time_s
+        raw_over_smoothed = 1.0 + {"gauss_markov": speed, "constant": 0.0}.get(shape, speed**2)
+        gain = self._errors.multipath * math.sqrt(min(raw_over_smoothed, _MOST_RAW_OVER_SMOOTHED))
+        if shape != "gauss_markov":
+            return gain, noise.bounded(shape, rng, self._t_s, time_s, 2)
+        return gain, noise.gauss_markov(rng, (len(self._t_s), 2), time_s * self._settings.rate_hz)
+
     def _measure(
         self,
         satellite: Satellite,
@@ -212,9 +225,7 @@ class _Receiver:
         code, carrier, doppler = rng.standard_normal((3, count)) * 10.0 ** (
             (_REFERENCE_DBHZ - cn0_dbhz) / 20.0
         )
-        # Smoothing passes the share T / (T + 100 s) of a Gauss-Markov process's variance.
-        raw_gain = errors.multipath * math.sqrt(1.0 + _SMOOTHING_S / _MULTIPATH_TIME_S)
-        echoes = noise.gauss_markov(rng, (count, 2), _MULTIPATH_TIME_S * self._settings.rate_hz)
+        raw_gain, echoes = self._multipath(rng)
         code_echo_m, carrier_echo_m = raw_gain * self._code_sigma_m(seen.elevation_rad) * echoes.T
 
         common_m = seen.range_m + self._clock_m + slow_m
@@ -222,6 +233,7 @@ class _Receiver:
         biases = self._world.code_biases
         bias = biases.setdefault((satellite.sat, signal.band), rng.standard_normal())
         delay_m += self._biases_m[system, signal.band] + errors.code_bias_m * bias
+        delay_m += self._world.nominal_bias_m(satellite)
         local_m = signal.code_error * (errors.code_noise_m * code + code_echo_m)
         phase_m = common_m - ionosphere_m + errors.carrier_noise_m * carrier
         phase_m += _CARRIER_MULTIPATH * carrier_echo_m

@@ -28,6 +28,7 @@ from hil.simulator.faults import Fault, kinds, read_faults
 from hil.simulator.legs import Height, Leg
 from hil.simulator.pilot import STALL_DEG, AeroplanePilot, MultirotorPilot, Pilot, Plan, Unflyable
 from hil.simulator.stations import MOST_STATIONS, ReferenceStation, worst_accuracy
+from hil.simulator.stress import Stress
 
 Size: TypeAlias = Annotated[float, Meta(ge=0, le=100)]
 Bearing: TypeAlias = Annotated[float, Meta(ge=-360, le=360)]
@@ -194,6 +195,7 @@ class Scenario(Section, frozen=True, kw_only=True):
     """The rig's. With stations and none of these, it takes DGNSS from the first."""
     ground: GroundSettings | None = None
     """Those of the GBAS ground station that the stations make up."""
+    stress: Stress = field(default_factory=Stress)
 
     @property
     def profile(self) -> ProfileName:

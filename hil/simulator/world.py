@@ -12,8 +12,8 @@ from hil.simulator.scenario import Scenario
 from hil.simulator.sky import Satellite, Sky
 from hil.simulator.trajectory import Motion, Trajectory
 
-_ORBIT_TIME_S = 7200.0
 _ACROSS_OVER_RANGE = 3.0  # an orbit's error across the line of sight, over that in range
+_MEAN_SINE = 0.55  # of the elevation of the satellites in view
 _MOISTURE_KM = 2.0 ** np.arange(1, 13)
 _MOISTURE_PER_ROOT_KM = 0.025  # of errors.troposphere_m: 2 mm at 1 km, and 2 cm at 100 km
 _MOISTURE_DRIFT_KMPS = 0.008
@@ -68,7 +68,23 @@ class World:
         """Give the error of a satellite's broadcast, along the aircraft's line of sight."""
         rng = noise.stream(self.scenario.seed, f"satellite {sat}")
         size_m = self.scenario.errors.in_effect().orbit_clock_m
-        return size_m * noise.slow(rng, t_s, _ORBIT_TIME_S, until_s=self.until_s)[:, 0]
+        stress = self.scenario.stress
+        shape, time_s = stress.orbit_clock_shape, stress.orbit_clock_time_s
+        if shape != "gauss_markov":
+            return size_m * noise.bounded(shape, rng, t_s, time_s)[:, 0]
+        return size_m * noise.slow(rng, t_s, time_s, until_s=self.until_s)[:, 0]
+
+    def nominal_bias_m(self, satellite: Satellite) -> float:
+        """Give the bias of a satellite's codes. Their signs may all push the position one way."""
+        stress = self.scenario.stress
+        if not stress.nominal_bias_m:
+            return 0.0
+        line_e = satellite.pos_e(0.0) - earth.position_e(self._start_llh)[0]
+        north, east, down = line_e @ earth.mat_en(self._start_llh)[0] / np.linalg.norm(line_e)
+        drawn = noise.stream(self.scenario.seed, f"bias {satellite.sat}").standard_normal()
+        # A longer range pushes away from its satellite; the clock takes up the sky's mean.
+        behind = {"random": drawn, "north": -north, "east": -east, "up": down + _MEAN_SINE}
+        return stress.nominal_bias_m * math.copysign(1.0, behind[stress.nominal_bias_toward])
 
     def orbit_parallax_m(self, satellite: Satellite, t_s: Floats, pos_e: Floats) -> Floats:
         """Give how much more of an orbit's error is seen from ``pos_e`` than from the aircraft."""
