@@ -15,7 +15,7 @@ from hil.simulator.faults import Fault, kinds, read_faults
 S = TypeVar("S", bound=Section)
 
 EACH, ANY, OTHER = "each", "any", "other"
-_SECTIONS = ("scenarios", "recordings", "faults", "settings", "predictions")
+_SECTIONS = ("scenarios", "recordings", "faults", "settings", "predictions", "search")
 _SOURCES = "[scenarios.NAME] or [recordings.NAME], or else [predictions.NAME]"
 _SWEPT = ("size_m", "rate_mps", "start_s")
 
@@ -89,7 +89,7 @@ def read_campaign(file: ConfigFile) -> Campaign:
         if (entry.reference is None) == (entry.position_ecef_m is None):
             raise file.error(f"recordings.{name}", "needs either reference or position_ecef_m")
     faults = {
-        name + label: _fault_set(file, name, swept)
+        name + label: fault_set(file, name, swept)
         for name, tables in file.tables.get("faults", {}).items()
         for label, swept in _sweep(file, name, tables)
     }
@@ -131,7 +131,7 @@ def _sweep(file: ConfigFile, name: str, tables: Any) -> list[tuple[str, list[dic
     return sets
 
 
-def _fault_set(file: ConfigFile, name: str, tables: list[dict[str, Any]]) -> tuple[Planned, ...]:
+def fault_set(file: ConfigFile, name: str, tables: list[dict[str, Any]]) -> tuple[Planned, ...]:
     words = [str(table.get("satellite")).strip().lower() for table in tables]
     picks = [word if word in (EACH, ANY, OTHER) else None for word in words]
     if EACH in picks and ANY in picks:

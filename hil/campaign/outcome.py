@@ -83,6 +83,8 @@ class Outcome(msgspec.Struct):
     figures: Figures
     diagrams: dict[str, Diagram] = {}
     mapped: Mapped | None = None
+    stop: str = ""
+    """The error at which a replay would have stopped, where a live node goes on."""
 
 
 def failure(run: AnyRun, why: str) -> Outcome:
@@ -137,16 +139,17 @@ def _execute(run: Run) -> Outcome:
         alert_percent=100.0 * score.integrity_rows["alert"] / score.rows,
         time_to_withdrawal_s=time_to_withdrawal_s(errors) if score.bounded_rows else None,
     )
-    if not faults:
-        # With a fault, the navigator may rightly suspect the rig, and the rows still count.
-        stops = (event.message for event in out.events if event.severity is Severity.ERROR)
-        figures.error = next(stops, "")
+    stop = next((event.message for event in out.events if event.severity is Severity.ERROR), "")
+    # With a fault, the navigator may rightly suspect the rig, and the rows still count.
+    if all(isinstance(fault, kinds.ImuRepeats) for fault in faults):
+        figures.error = stop
     add_alerts(figures, out, rows, faults, data.start_ns)
     diagrams = {
         "Horizontal": stanford(errors.horizontal_m, errors.rows["hpl_m"], limits.hal_m),
         "Vertical": stanford(errors.vertical_m, errors.rows["vpl_m"], limits.val_m),
     }
-    return Outcome(run.key, figures, {axis: Diagram.of(each) for axis, each in diagrams.items()})
+    sparse = {axis: Diagram.of(each) for axis, each in diagrams.items()}
+    return Outcome(run.key, figures, sparse, stop=stop)
 
 
 def time_to_withdrawal_s(errors: Comparison) -> float:

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -43,6 +43,8 @@ class Run:
     satellite: str
     """The one whose turn it is, or empty."""
     key: str
+    allowed_s: float = 0.0
+    """For how long rows may mislead before the level is withdrawn."""
 
     @property
     def seed(self) -> int | None:
@@ -61,7 +63,6 @@ def plan(path: str | Path, overrides: Iterable[str] = ()) -> list[Run]:
     digest_of = functools.cache(file_digest)
     runs = []
     for name, setting, source, own in (*_simulated(campaign), *_recorded(campaign)):
-        basis = code_digest(), source, [digest_of(file) for file in source.files]
         turns = functools.cache(functools.partial(_turns, source))
         for fault_name, planned in campaign.faults.items():
             faults = (*map(Planned, own), *planned)
@@ -73,9 +74,19 @@ def plan(path: str | Path, overrides: Iterable[str] = ()) -> list[Run]:
                 require_recordable(place, (one.fault for one in faults))
             each = next((one.fault for one in faults if one.pick == EACH), None)
             for satellite in turns(each.start_s, each.end_s) if each else [""]:
-                key = hashlib.sha256(repr((basis, faults, satellite)).encode()).hexdigest()[:24]
+                key = run_key(source, faults, satellite, digest_of)
                 runs.append(Run(name, fault_name, setting, source, faults, satellite, key))
     return runs
+
+
+def run_key(
+    source: Simulated | Recorded,
+    faults: tuple[Planned, ...],
+    satellite: str,
+    digest_of: Callable[[str], str],
+) -> str:
+    basis = code_digest(), source, [digest_of(file) for file in source.files]
+    return hashlib.sha256(repr((basis, faults, satellite)).encode()).hexdigest()[:24]
 
 
 @functools.cache
@@ -101,7 +112,7 @@ def _simulated(campaign: Campaign) -> Iterator[_Case]:
     for name, entry in campaign.scenarios.items():
         scenarios = {}
         for title, setting in campaign.settings.items():
-            _check_rig(f"{campaign.file.path}, settings.{title}", setting)
+            check_rig(f"{campaign.file.path}, settings.{title}", setting)
             # Without an IMU the solution is the antenna's, and so must the truth be.
             arm = ["gnss.lever_arm_m=[0,0,0]"] if "imu" in setting.without else []
             overrides = *entry.set, *setting.scenario, *arm
@@ -118,7 +129,7 @@ def _simulated(campaign: Campaign) -> Iterator[_Case]:
                 yield name, title, Simulated(flown, setting.rig, setting.without), base.faults
 
 
-def _check_rig(place: str, setting: SettingEntry) -> None:
+def check_rig(place: str, setting: SettingEntry) -> None:
     whole = Settings(imu=ImuSettings(), baro=BaroSettings())
     _check_feasible(place, sources.overridden(whole, place, setting.rig, setting.without))
 

@@ -43,7 +43,10 @@ def verdict(results: Results) -> tuple[bool, str]:
         f"{sum(_known(results, 'false_alerts')):,} in "
         f"{sum(_known(results, 'fault_free_epochs')):,} fault-free epochs."
     )
-    return bool(tested) and not (misleading or failed), text
+    broken = sum(bool(trouble(outcome, run.allowed_s)) for run, outcome in results)
+    if any(run.allowed_s for run, _ in results):
+        text += f" Runs that failed, or misled for longer than allowed: {broken:,}."
+    return bool(tested) and not broken, text
 
 
 def cautions(results: Results) -> list[str]:
@@ -54,10 +57,11 @@ def cautions(results: Results) -> list[str]:
     return [f"{text}: {count:,}." for text, count in counts.items() if count]
 
 
-def trouble(outcome: Outcome) -> str:
+def trouble(outcome: Outcome, allowed_s: float = 0.0) -> str:
     """Say what is wrong with a run, if anything."""
     figures = outcome.figures
-    if figures.misleading_rows:
+    is_in_time = allowed_s > 0.0 and (figures.time_to_withdrawal_s or 0.0) <= allowed_s
+    if figures.misleading_rows and not is_in_time:
         worst = f"up to {figures.worst_error_over_level:.2f} times the level"
         return f"misleading rows: {figures.misleading_rows:,}, {worst}"
     return f"failed: {figures.error}" if figures.error else ""
@@ -128,7 +132,9 @@ def _report(results: Results, title: str) -> str:
     passed, text = verdict(results)
     heading = page.paragraph(text, "good" if passed else "bad")
     heading += "".join(page.paragraph(caution, "note") for caution in cautions(results))
-    troubled = [(str(run), why) for run, outcome in results if (why := trouble(outcome))]
+    troubled = [
+        (str(run), why) for run, outcome in results if (why := trouble(outcome, run.allowed_s))
+    ]
     listed = page.table(("Run", "Trouble"), troubled[:_MAX_LISTED], "events") if troubled else ""
     if len(troubled) > _MAX_LISTED:
         listed += page.paragraph(f"These are {_MAX_LISTED} of {len(troubled):,}; see {TABLE}.")

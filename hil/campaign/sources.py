@@ -16,7 +16,7 @@ from drivers.samples import Samples, part
 from fusion.earth.time import NS_PER_S, to_ns
 from fusion.earth.wgs84 import to_llh
 from fusion.errors import InputError
-from fusion.measurements import GnssEpoch, Measurement
+from fusion.measurements import Ephemerides, GnssEpoch, Klobuchar, Measurement
 from fusion.numerics.arrays import Records
 from fusion.settings import FilterSettings, IntegritySettings, Settings
 from hil.analysis.comparison import Comparison, Options, compare
@@ -55,6 +55,8 @@ class Simulated:
     scenario: Scenario
     rig_overrides: tuple[str, ...]
     without: tuple[str, ...]
+    as_replayed: bool = False
+    """Give each broadcast after its epoch, as the flight's files do, so that a replay agrees."""
 
     @property
     def seed(self) -> int:
@@ -66,7 +68,9 @@ class Simulated:
 
     def load(self) -> Data:
         flight, stream = _flown(self.scenario)
-        settings = overridden(flight.settings, "the rig", self.rig_overrides, self.without)
+        settings = flight.settings
+        if self.rig_overrides or self.without:  # Checking every key costs a tenth of a short run.
+            settings = overridden(settings, "the rig", self.rig_overrides, self.without)
         # The rig may have chosen another method, which needs the base's position.
         served = _varied(flight, corrections=settings.corrections).settings.corrections
         return Data(structs.replace(settings, corrections=served), stream, flight.start_ns)
@@ -87,7 +91,7 @@ class Simulated:
         return flight.with_corrections(m for each in on_board for m in injector.push(each)), idle
 
     def navigate(self, settings: Settings, stream: Iterable[Measurement]) -> Collector:
-        return navigate(settings, stream)
+        return navigate(settings, _epochs_first(stream) if self.as_replayed else stream)
 
     def errors(self, rows: Records) -> Comparison:
         return compare(rows, _flown(self.scenario)[0].truth)
@@ -170,6 +174,18 @@ def forget() -> None:
 def _flown(scenario: Scenario) -> tuple[Flight, list[Measurement]]:
     flight = simulate(scenario)
     return flight, list(flight.on_board())
+
+
+def _epochs_first(stream: Iterable[Measurement]) -> Iterator[Measurement]:
+    held: list[Measurement] = []
+    for each in stream:
+        if isinstance(each, Ephemerides | Klobuchar):
+            held.append(each)
+            continue
+        yield each
+        if isinstance(each, GnssEpoch):
+            yield from held
+            held.clear()
 
 
 def _varied(flight: Flight, **keys: Any) -> Flight:

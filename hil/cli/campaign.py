@@ -1,5 +1,6 @@
 """``navfuse campaign``"""
 
+import functools
 import sys
 from collections.abc import Sequence
 from contextlib import closing
@@ -15,7 +16,8 @@ from hil.plain_text import harmless, say, warn
 
 if TYPE_CHECKING:
     from hil.campaign.ledger import Ledger
-    from hil.campaign.outcome import AnyRun
+    from hil.campaign.outcome import AnyRun, Outcome
+    from hil.config.toml_file import ConfigFile
 
 _SHOWN = (0, 1, 2, 4, 7, 9, 13)
 """The columns of the report's table that fit a terminal."""
@@ -32,7 +34,10 @@ def campaign(
     ] = None,
     overrides: Overrides = None,
 ) -> None:
-    """Test the levels over many seeds, faults and settings; or sweep a prediction's settings."""
+    """Test the levels over many seeds, faults and settings, or search for their worst flight.
+
+    It also sweeps a prediction's settings.
+    """
     from hil.campaign import map_results, results
     from hil.campaign.ledger import Ledger
     from hil.campaign.maps import has_maps, plan_maps
@@ -41,7 +46,9 @@ def campaign(
 
     if jobs and scheduler:
         raise InputError("--jobs counts local processes, and cannot go with --scheduler")
-    if has_maps(file := ConfigFile(config, overrides or ())):
+    if "search" in (file := ConfigFile(config, overrides or ())).tables:
+        raise typer.Exit(0 if _search(file, out, jobs, scheduler) else 1)
+    if has_maps(file):
         maps = plan_maps(file)
         for warning in map_results.warnings(maps):
             warn(warning)
@@ -64,8 +71,43 @@ def campaign(
         raise typer.Exit(1)
 
 
+def _search(file: "ConfigFile", out: Path, jobs: int | None, scheduler: str | None) -> bool:
+    """Tell whether the levels withstood it."""
+    from hil.campaign import results
+    from hil.campaign.ledger import Ledger
+    from hil.campaign.search import evolution, ladder, summary
+    from hil.campaign.search.config import read_search
+
+    # Opened with the first runs, so that a bad file leaves no folder behind.
+    search, ledger = read_search(file), functools.cache(lambda: Ledger(out))
+
+    def make(runs: "Sequence[AnyRun]") -> "list[Outcome]":
+        _make(runs, ledger(), jobs, scheduler, quiet=True)
+        return [ledger().done[run.key] for run in runs]
+
+    passed = True
+    if found := evolution.evolve(file.path, search, make):
+        finished = [(each.trial.run, each.outcome) for each in found]
+        results.write_results(finished, out, file.path.name)
+        rows = summary.save_worst(found, search, out, file.path)
+        _print_table([list(summary.HEADINGS), *rows], labels=1)
+        passed, text = results.verdict(finished)
+        say(text, *results.cautions(finished), sep="\n")
+        say(
+            f"Wrote {out / results.TABLE}, {out / results.REPORT} and the worst flights beside them"
+        )
+    if climbed := ladder.climb(file.path, search, make):
+        _print_table([list(ladder.HEADINGS), *ladder.smallest_caught(climbed)], labels=2)
+        passed &= not any(outcome.figures.error for _, outcome in climbed)
+    return passed
+
+
 def _make(
-    runs: "Sequence[AnyRun]", ledger: "Ledger", jobs: int | None, scheduler: str | None
+    runs: "Sequence[AnyRun]",
+    ledger: "Ledger",
+    jobs: int | None,
+    scheduler: str | None,
+    quiet: bool = False,
 ) -> None:
     """Add to the ledger the runs that it lacks."""
     from hil.campaign import results, workers
@@ -83,7 +125,7 @@ def _make(
             with closing(outcomes), counting(len(todo), "Running") as advance:
                 for outcome in outcomes:
                     ledger.add(outcome)
-                    if trouble := results.trouble(outcome):
+                    if not quiet and (trouble := results.trouble(outcome)):
                         say(f"{due[outcome.key]}: {trouble}", file=sys.stderr, flush=True)
                     advance()
         except KeyboardInterrupt:

@@ -136,6 +136,8 @@ def rig_toml(
         del tables["imu.columns"], tables["baro.columns"]
         shared = {"source": VECTORNAV if imu == SOURCES["imu"] else imu}
         tables |= {sensor: {**tables[sensor], **shared} for sensor in OWN_COLUMNS}
+    if not settings.baro:
+        tables = {name: table for name, table in tables.items() if not name.startswith("baro")}
     if (airframe := settings.airframe) != AirframeSettings():
         table_deg = airframe.obscuration_deg or None
         tables["airframe"] = {"mask_deg": airframe.mask_deg, "obscuration_deg": table_deg}

@@ -92,7 +92,9 @@ class Flight:
             imu=ImuSettings(grade=scenario.imu.grade),
             baro=BaroSettings(
                 pitch_slope_m_per_deg=baro.pitch_slope_m_per_deg, pitch_offset_m=baro.pitch_offset_m
-            ),
+            )
+            if baro.in_rig
+            else None,
             airframe=scenario.gnss.airframe,
             corrections=self._corrections,
         )

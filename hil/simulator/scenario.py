@@ -138,6 +138,7 @@ class Baro(Section, frozen=True, kw_only=True):
     pitch_offset_m: Offset = 0.0
     weather: tuple[Text, ...] = ()
     synthetic_weather: bool = False
+    in_rig: bool = True
 
 
 class Errors(Section, frozen=True, kw_only=True):
@@ -209,11 +210,16 @@ class Scenario(Section, frozen=True, kw_only=True):
         return [name for name in names if name]
 
 
-def load_scenario(path: str | Path, overrides: Iterable[str] = ()) -> Scenario:
-    """Read a scenario. Each override is ``section.key=VALUE`` or ``seed=N``, as for ``--set``."""
+def load_scenario(
+    path: str | Path, overrides: Iterable[str] = (), *, tables: dict[str, Any] | None = None
+) -> Scenario:
+    """Read a scenario. Each override is ``section.key=VALUE`` or ``seed=N``, as for ``--set``.
+
+    With ``tables`` the file is not read, and they are used up.
+    """
     overrides = list(overrides)
     seeds = [text for text in overrides if text.partition("=")[0].strip() == "seed"]
-    file = ConfigFile(path, [text for text in overrides if text not in seeds])
+    file = ConfigFile(path, [text for text in overrides if text not in seeds], tables)
     for seed in (text.partition("=")[2].strip() for text in seeds):
         file.tables["seed"] = int(seed) if seed.isdecimal() else seed
     leg_tables = file.tables.pop("legs", [])

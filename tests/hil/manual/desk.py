@@ -273,6 +273,8 @@ class Desk:
         """All of it is planned, for one seed. Each source and setting then makes one run."""
         assert not arguments["scheduler"], "a cluster's address cannot be replaced"
         tables, whole = ConfigFile(arguments["config"]).tables, planning.plan
+        if "search" in tables:
+            rest += sets("search.flights=2", "search.threats=[none]", "search.ladder_trials=0")
         for name in tables.get("scenarios", ()):
             rest += sets(f"scenarios.{name}.seeds=1")
         for name, entry in tables.get("recordings", {}).items():
