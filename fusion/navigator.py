@@ -289,9 +289,10 @@ class Navigator:
         llh, vel_n = estimator.foresee(t_ns) if estimator else (None, ZERO)
         if not (self._switch and (llh := llh or rough_position(epoch.ranges))):
             return epoch
-        _, report, carriers = self._switch.apply(epoch.ranges, Rover(raw, t_ns, llh, vel_n))
+        rover = Rover(raw, t_ns, llh, vel_n)
+        _, report, carriers, error_m = self._switch.apply(epoch.ranges, rover)
         report = report.without_levels() if self.warm_start.is_on_trial else report
-        return epoch._replace(service=report, carriers=carriers)
+        return epoch._replace(service=report, carriers=carriers, reference_error_m=error_m)
 
     def _is_too_late(self, t_ns: int, late_ns: int) -> bool:
         if late_ns <= self._buffer_ns:

@@ -95,7 +95,7 @@ class Rtk:
             rows, _SLOW_TIME_S, min(zenith_m, _MOST_ZENITH_M), _SLOW_TIME_S, _AMBIGUITY_PSD
         )
         report = replace(report, state="rtk", corrections=Corrections.RTK_FLOAT, waiting=waiting)
-        return Corrected(code.ranges, report, carriers)
+        return code._replace(report=report, carriers=carriers)
 
 
 def warm_up() -> None:

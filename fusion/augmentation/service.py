@@ -53,6 +53,8 @@ class Corrected(NamedTuple):
     """
     report: ServiceReport
     carriers: Carriers | None = None
+    reference_error_m: tuple[float, float] = (0.0, 0.0)
+    """As ``Epoch`` has it. The report's own levels hold it already."""
 
 
 class Service(Protocol):

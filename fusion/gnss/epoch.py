@@ -16,3 +16,8 @@ class Epoch(NamedTuple):
     observations: Records
     service: ServiceReport | None = None
     carriers: Carriers | None = None
+    reference_error_m: tuple[float, float] = (0.0, 0.0)
+    """Horizontal and vertical bounds on the error of the corrections' reference point.
+
+    It shifts every corrected range as a move of the antenna would, so no test sees it.
+    """
