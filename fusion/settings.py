@@ -275,6 +275,7 @@ class CorrectionsSettings(Section, frozen=True, kw_only=True):
     approach: ApproachSettings | None = None
     sbas: SbasSettings = field(default_factory=SbasSettings)
     antenna: str | None = None
+    base_sigma_m: Annotated[float, Meta(ge=0, le=1000)] | None = None
 
 
 class Settings(Section, frozen=True, kw_only=True):

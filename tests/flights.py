@@ -97,7 +97,7 @@ def for_rtk(chosen, seed, slips):
         for start_s in slips
     ]
     flight = with_stations(flight, north_m=5e3, east_m=5e3, faults=faults, rate_hz=1.0)
-    return replace(flight, corrections=CorrectionsSettings(method="rtk"))
+    return replace(flight, corrections=CorrectionsSettings(method="rtk", base_sigma_m=0.01))
 
 
 def by_snapshot(settings):

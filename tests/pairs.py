@@ -40,7 +40,7 @@ class Pair:
         gnss = {"source": self.path(self.rover)}
         if self.navigation:
             gnss["navigation"] = [self.path(self.navigation)]
-        corrections = {"method": method, "source": self.path(self.base)}
+        corrections = {"method": method, "source": self.path(self.base), "base_sigma_m": 0.01}
         if not self.states_position:
             corrections["base_position_ecef_m"] = [float(axis_m) for axis_m in self.base_e]
         return {"gnss": gnss, "corrections": corrections}

@@ -111,4 +111,5 @@ class Base:
         """A caster has handed over to another base: nothing of the last one carries on."""
         self._waiting.clear()
         self._held.clear()
+        self.position.withdraw()
         self._front_end = FrontEnd(Settings(), self._profile, self._ephemerides)

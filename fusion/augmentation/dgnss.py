@@ -102,17 +102,20 @@ class Dgnss:
         count = _correct(own, theirs, before, self._corrections_m, apart, corrected)
         if count < FEWEST_SATELLITES:
             return waiting_for(f"{FEWEST_SATELLITES} satellites in common with the base")
-        return Corrected(ranges, self._report(corrected[:count], rover, apart))
+        report = self._report(corrected[:count], rover, apart)
+        return Corrected(ranges, report, reference_error_m=base.position.error_m)
 
     def _report(self, corrected: Records, rover: Rover, apart: Apart) -> ServiceReport:
-        """Nobody vouches for a base, so its levels are ARAIM's on the corrected ranges alone."""
+        """Nobody vouches for a base: the levels are ARAIM's, plus the error of its position."""
         fix = self._monitor.solve(corrected, rover.llh, rover.vel_n, rover.t_ns)
+        across_m, vertical_m = self.base.position.error_m
+        bounded = fix.bounded and math.isfinite(across_m + vertical_m)
         return ServiceReport(
             state="dgnss",
             corrections=Corrections.DGNSS,
             llh=fix.llh,
-            hpl_m=fix.result.hpl_m if fix.bounded else math.nan,
-            vpl_m=fix.result.vpl_m if fix.bounded else math.nan,
+            hpl_m=fix.result.hpl_m + across_m if bounded else math.nan,
+            vpl_m=fix.result.vpl_m + vertical_m if bounded else math.nan,
             hal_m=self._operation.hal_m,
             val_m=self._operation.val_m,
             satellites=corrected["use"].tolist().count(USED),

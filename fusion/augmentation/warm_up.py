@@ -28,7 +28,10 @@ def service_warm_up_runs(settings: Settings) -> Iterator[tuple[Settings, Iterato
         compile_kernels()
     plain, measurements = warm_up_run(settings)
     corrections = replace(
-        settings.corrections, base_position_ecef_m=(SEMI_MAJOR_M, 0.0, 0.0), base_tolerance_m=1e3
+        settings.corrections,
+        base_position_ecef_m=(SEMI_MAJOR_M, 0.0, 0.0),
+        base_tolerance_m=1e3,
+        base_sigma_m=None,
     )
     yield replace(plain, corrections=corrections), _with_base(measurements, method == "rtk")
 

@@ -44,7 +44,7 @@ class Fit(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """The levels along one axis, each with the troposphere's bias and DSIGMA's difference in it."""
+    """The levels along one axis, each with the troposphere's bias and ``added_m`` in it."""
 
     h0_m: float
     h1_m: float
@@ -72,10 +72,10 @@ def fit(rows: Records, allowed: Bools, glide_path_rad: float) -> Fit:
 
 
 def bounds(
-    solved: Fit, rows: Records, bias_m: Floats, apart_m: Floats, threats: Threats
+    solved: Fit, rows: Records, bias_m: Floats, added_m: Floats, threats: Threats
 ) -> list[Bounds]:
     """Give the levels by the rows of a projection. ``rows`` have the variances of 100 s."""
-    table = _bounds(solved.gains, rows, bias_m, apart_m, *threats)
+    table = _bounds(solved.gains, rows, bias_m, added_m, *threats)
     return [Bounds(*each) for each in table.tolist()]
 
 
@@ -104,7 +104,7 @@ def _bounds(
     gains: Floats,
     rows: Records,
     bias_m: Floats,
-    apart_m: Floats,
+    added_m: Floats,
     decorrelation: float,
     distance_m: float,
     k_ephemeris: float,
@@ -131,5 +131,5 @@ def _bounds(
         out[3] = max(out[0], out[2], out[3])
         out[4] = projected_bias_m(s, mu_m, azimuth_rad, one_side)
         for k in range(4):
-            out[k] += out[4] + abs(apart_m[axis])
+            out[k] += out[4] + added_m[axis]
     return table

@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from fusion.augmentation.base_position import survey_error_m
 from fusion.augmentation.gbas.air_monitors import Monitors
 from fusion.augmentation.gbas.air_ranges import hand_over
 from fusion.augmentation.gbas.air_receiver import AirReceiver, Epoch
@@ -58,6 +61,9 @@ class Airborne:
         self._monitors = Monitors(self._settings, context.log)
         glide_path_rad = approach.glide_path_rad if approach else 0.0
         self._solver = Solver(self._settings, self._monitors, glide_path_rad)
+        self._survey_m = across_m, up_m = survey_error_m(context.tuning)
+        off_path_m = up_m + across_m * math.tan(glide_path_rad)
+        self._survey_by_axis_m = np.array([across_m, across_m, up_m, off_path_m])
         self._active: Gast | None = None
         self._failed: dict[Gast, tuple[int, str]] = {}
 
@@ -78,7 +84,8 @@ class Airborne:
             step_m = outcome.solved.fit.step_m.tolist()
             if math.hypot(*step_m[:UP]) < _LINEAR_M and abs(step_m[UP]) < _LINEAR_UP_M:
                 self._active = outcome.gast
-                return Corrected(self._for_the_filter(outcome, epoch), self._report(outcome, epoch))
+                handed, report = self._for_the_filter(outcome, epoch), self._report(outcome, epoch)
+                return Corrected(handed, report, reference_error_m=self._survey_m)
             rover = rover._replace(llh=outcome.llh)
         return self._lose("a position that settles")
 
@@ -133,7 +140,8 @@ class Airborne:
         p = max(epoch.frames[each].decorrelation for each in (gast.guidance, gast.bounded))
         threats = Threats(p, epoch.distance_m, k_ephemeris or K_FFMD[4], epoch.bound.one_side)
         bias_m = epoch.bound.range_bias_m(rows["elevation_rad"])
-        axes = bounds(solved.fit, rows, bias_m, solved.apart_m, threats)
+        added_m = abs(solved.apart_m) + self._survey_by_axis_m
+        axes = bounds(solved.fit, rows, bias_m, added_m, threats)
         if not math.isfinite(sum(map(sum, axes))):
             return "B-values of two reference receivers for each satellite"
         levels_m = (
