@@ -198,4 +198,5 @@ def assign_variances(ranges: Records, model: RangeModel) -> None:
         out["slow_m2"] = usual_m2 + (IONOSPHERE_OWN_SHARE * ionosphere_m) ** 2
         out["white_m2"] = local_m2 - local_m2 * model.multipath_share**2
         out["multipath_m2"] = local_m2 * model.multipath_share**2 + ground_m2
-        out["rate_m2ps2"] = (model.doppler_sigma_mps * weight) ** 2
+        doppler_m2ps2 = model.doppler_sigma_mps**2 * (1.0 + out["rate_gain"])
+        out["rate_m2ps2"] = (doppler_m2ps2 + out["rate_excess_mps"] ** 2) * weight**2

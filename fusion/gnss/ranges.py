@@ -31,6 +31,8 @@ RANGE_DTYPE = aligned_dtype(
     smoothed_s=np.float64,
     rate_mps=np.float64,  # NaN for none
     rate_lag_s=np.float64,  # differenced carrier is the rate of this long ago
+    rate_gain=np.float64,  # what a second band adds to its variance, in one Doppler's
+    rate_excess_mps=np.float64,  # what the ionosphere, or its removal, adds to its sigma
     pos_e=(np.float64, (3,)),  # at transmission, in the frame of that instant
     vel_e=(np.float64, (3,)),
     # As seen from an assumed position and velocity; the receiver's clock is still in them.

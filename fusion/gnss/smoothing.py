@@ -20,6 +20,7 @@ ARC_DTYPE = np.dtype(
         ("offset_m", np.float64),  # smoothed code minus carrier
         ("carrier_m", np.float64),
         ("geometry_free_m", np.float64),
+        ("geometry_free_mps", np.float64),
         ("rate_mps", np.float64),
         ("code_epoch", np.int64),  # the last with a code, and its code and Doppler as received
         ("code_m", np.float64),
@@ -56,6 +57,10 @@ _MILLISECOND_M = 1e-3 * SPEED_OF_LIGHT_MPS
 _FASTEST_RATE_MPS = 2e4
 _DOPPLER_DOUBT_M, _DOPPLER_DOUBT_MPS = 15.0, 20.0
 _CODE_JUMP_M = 10.0  # for one frequency; a combination's is larger as its noise is
+_IONOSPHERE_SPAN_S = 2.0  # over which the geometry-free carrier's rate is taken, at least
+_GEOMETRY_FREE_NOISE_M = 0.006  # of its change: four carriers of 3 mm
+_BANDS_APART_MPS = 2.0  # further than any ionosphere parts two Dopplers
+_FRONT_MPS, _FRONT_S = 0.1, 100.0  # 400 mm/km at 250 m/s, and how long such a rate keeps its sign
 
 
 class Smoother:
@@ -89,6 +94,36 @@ def smooth(ranges: Records, signals: Records, t_ns: int, arcs: Records, states: 
         ranges[row]["received_ns"] = t_ns
     state["doppler_is_false"] = _combine_all(ranges, signals, arcs, nows, state["epoch"], step_s)
     state["slips"] += _smooth(ranges, arcs, nows, state["epoch"], step_s, state["smoothing_s"])
+    for row in range(len(ranges)):
+        out = ranges[row]
+        if out["use"] == USED and out["second_weight"] > 0.0 and out["rate_lag_s"] == 0.0:
+            _free_doppler(out, signals[out["signal"][1]], arcs[out["sat"]], step_s)
+
+
+@kernel
+def _free_doppler(out: Record, second: Record, arc: Record, step_s: float) -> None:
+    """Take the ionosphere out of the first band's Doppler, as it is out of the range.
+
+    The carriers show its rate with hardly any noise; the two Dopplers nearly triple the noise.
+    With neither it stays in, as the white noise that would move the position as far.
+    """
+    weight, apart_mps = out["second_weight"], out["rate_mps"] - _doppler_mps(second)
+    if out["arc"] and arc["count"] > 1:
+        span_s = min(arc["age_s"], max(step_s, _IONOSPHERE_SPAN_S))
+        out["rate_mps"] += weight * arc["geometry_free_mps"]
+        out["rate_excess_mps"] = weight * _GEOMETRY_FREE_NOISE_M / span_s
+    elif abs(apart_mps) < _BANDS_APART_MPS:
+        out["rate_mps"] += weight * apart_mps
+        out["rate_gain"] = 2.0 * weight * (1.0 + weight)
+    else:
+        repeats = 2.0 * _FRONT_S / step_s if step_s > 0.0 else 0.0
+        out["rate_excess_mps"] = _FRONT_MPS * math.sqrt(max(repeats, 1.0))
+
+
+@kernel
+def _doppler_mps(signal: Record) -> float:
+    rate_mps = -signal["doppler_hz"] * SPEED_OF_LIGHT_MPS / signal["frequency_hz"]
+    return rate_mps if abs(rate_mps) < _FASTEST_RATE_MPS else math.nan
 
 
 @kernel
@@ -105,8 +140,7 @@ def _combine(out: Record, now: Record, observations: Records) -> bool:
     two = observations[out["signal"][1]] if out["signal"][1] >= 0 else one
     weight = out["second_weight"]
     out["range_m"] = one["pseudorange_m"] + weight * (one["pseudorange_m"] - two["pseudorange_m"])
-    rate_mps = -one["doppler_hz"] * SPEED_OF_LIGHT_MPS / one["frequency_hz"]
-    out["rate_mps"] = rate_mps if abs(rate_mps) < _FASTEST_RATE_MPS else math.nan
+    out["rate_mps"] = _doppler_mps(one)
     now["geometry_free_m"] = _carrier_m(one) - _carrier_m(two)
     now["carrier_m"] = _carrier_m(one) + weight * now["geometry_free_m"]
     now["signals"] = (out["group"] * 256 + one["attribute"]) * 256 + two["attribute"]
@@ -189,6 +223,9 @@ def _smooth(
         if now["continues"]:
             arc["count"] += 1
             arc["age_s"] += step_s
+            latest_mps = (now["geometry_free_m"] - arc["geometry_free_m"]) / step_s
+            share = min(step_s / min(arc["age_s"], _IONOSPHERE_SPAN_S), 1.0)
+            arc["geometry_free_mps"] += share * (latest_mps - arc["geometry_free_mps"])
             if math.isnan(doppler_rate_mps) and steady_clock and step_s < _LONGEST_RATE_STEP_S:
                 out["rate_mps"] = (now["carrier_m"] - arc["carrier_m"]) / step_s
                 out["rate_lag_s"] = 0.5 * step_s

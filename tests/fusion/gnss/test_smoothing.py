@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 
+from fusion.gnss.error_model import assign_variances, range_model
 from fusion.gnss.ranges import RANGE_DTYPE
 from fusion.gnss.signals import BAND_HZ, SPEED_OF_LIGHT_MPS
 from fusion.gnss.smoothing import Smoother
 from fusion.measurements import HALF_CYCLE, OBSERVATION_DTYPE, SLIP
+from fusion.profiles import PROFILES
+from fusion.settings import IntegritySettings
 
 SATELLITES, FAULT_EPOCH = 5, 150
 L1_HZ, L2_HZ = BAND_HZ[0, 1], BAND_HZ[0, 2]
@@ -78,3 +81,50 @@ def test_differenced_carrier_stands_in_for_doppler():
     ranges = smoothed(add("flags", 0), doppler=False)[2]
     np.testing.assert_allclose(ranges["rate_mps"], np.linspace(-600, 600, SATELLITES), atol=1e-6)
     assert (ranges["rate_lag_s"] == 0.5).all()
+
+
+def rates_under_a_front(front_mps, rate_hz, lacking):
+    """Give the errors of ionosphere-free rates and their sigmas; band 2 lacks some fields."""
+    rng, smoother, found = np.random.default_rng(4), Smoother(100.0), []
+    model = range_model(IntegritySettings(), PROFILES["aircraft"])
+    rate_mps, factor = np.linspace(-600, 600, SATELLITES), np.array([[1.0], [(L1_HZ / L2_HZ) ** 2]])
+    for t_s in np.arange(300) / rate_hz:
+        signals = np.zeros((2, SATELLITES), OBSERVATION_DTYPE)
+        signals["frequency_hz"] = [[L1_HZ], [L2_HZ]]
+        cycles_per_m, phase_mps = signals["frequency_hz"] / SPEED_OF_LIGHT_MPS, -factor * front_mps
+        signals["pseudorange_m"] = 2.2e7 + (rate_mps - phase_mps) * t_s
+        signals["carrier_cycles"] = rng.normal((rate_mps + phase_mps) * t_s, 0.003) * cycles_per_m
+        signals["doppler_hz"] = -rng.normal(rate_mps + phase_mps, 0.04) * cycles_per_m
+        for name in lacking:
+            signals[name][1] = np.nan
+        ranges = np.zeros(SATELLITES, RANGE_DTYPE)
+        ranges["sat"], ranges["elevation_rad"] = 1 + np.arange(SATELLITES), np.pi / 2
+        ranges["signal"] = np.arange(2 * SATELLITES).reshape(2, -1).T
+        ranges["second_weight"], ranges["cn0_dbhz"] = 1 / (factor[1] - 1), 45.0
+        smoother.smooth(ranges, signals.ravel(), 10**18 + round(t_s * 1e9))
+        assign_variances(ranges, model)
+        found.append([ranges["rate_mps"] - rate_mps, np.sqrt(ranges["rate_m2ps2"])])
+    return np.swapaxes(found[10:], 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("front_mps", "rate_hz", "lacking", "most_mps"),
+    [
+        (0.04, 1, (), 0.045),
+        (0.3, 10, (), 0.045),
+        (0.04, 1, ("doppler_hz",), 0.045),
+        (0.3, 1, (), 0.125),  # so fast that each epoch seems a slip
+        (0.1, 1, ("carrier_cycles",), 0.125),
+    ],
+)
+def test_an_ionosphere_free_range_has_an_ionosphere_free_rate(
+    front_mps, rate_hz, lacking, most_mps
+):
+    errors_mps, sigmas_mps = rates_under_a_front(front_mps, rate_hz, lacking)
+    assert abs(errors_mps.mean()) < 0.01 and errors_mps.std() < most_mps
+    assert 0.9 < (errors_mps / sigmas_mps).std() < 1.1
+
+
+def test_a_rate_that_keeps_the_ionosphere_has_it_in_its_variance_even_when_averaged():
+    errors_mps, sigmas_mps = rates_under_a_front(0.1, 1, ("carrier_cycles", "doppler_hz"))
+    assert 0.09 < abs(errors_mps[:100].mean()) < sigmas_mps.min() / np.sqrt(100)
