@@ -102,6 +102,9 @@ def observe(ranges: Records, llh: Vector, vel_n: Vector, t_ns: int, sky: Sky) ->
         put(out["sweep_n"], 0, rotate(to_ned, sweep_e))
         out["elevation_rad"], out["azimuth_rad"] = elevation, azimuth
         out["residual_m"] = out["range_m"] - distance_m - delay_m
+        if out["second_weight"] > 0.0:  # on one band the ionosphere's rate, left out, opposes it
+            risen_rad = -out["sweep_n"][2] / max(math.cos(elevation), 1e-3)  # in a second
+            rate_mps += zenith_m * (atmosphere.troposphere_mapping(elevation + risen_rad) - mapping)
         rate_mps += zenith_rate_mps * mapping - curve_mps2 * out["rate_lag_s"]
         out["rate_residual_mps"] = out["rate_mps"] - rate_mps
         out["use"] = USED if elevation >= sky.mask_rad else _BELOW_MASK
