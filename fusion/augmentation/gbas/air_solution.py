@@ -44,17 +44,18 @@ class Fit(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """The levels along one axis, each with the troposphere's bias and ``added_m`` in it."""
+    """The levels along one axis, each with the troposphere's bias in it."""
 
     h0_m: float
     h1_m: float
     ephemeris_m: float
+    front_m: float
     predicted_m: float
     bias_m: float
 
     @property
     def level_m(self) -> float:
-        return max(self.h0_m, self.h1_m, self.ephemeris_m)
+        return max(self.h0_m, self.h1_m, self.ephemeris_m, self.front_m)
 
 
 class Threats(NamedTuple):
@@ -64,6 +65,8 @@ class Threats(NamedTuple):
     distance_m: float
     k_ephemeris: float
     one_side: bool
+    front_m: Floats = np.zeros(4)
+    """The levels with a front, by the rows of a projection."""
 
 
 def fit(rows: Records, allowed: Bools, glide_path_rad: float) -> Fit:
@@ -109,6 +112,7 @@ def _bounds(
     distance_m: float,
     k_ephemeris: float,
     one_side: bool,
+    front_m: Floats,
 ) -> Floats:
     size, receivers = len(rows), 0
     variance_m2, ground_m2, b_m = np.empty(size), np.empty(size), np.empty((size, MOST_RECEIVERS))
@@ -122,14 +126,15 @@ def _bounds(
         if gains[VERTICAL, i] != 0.0:
             azimuth_rad[i], mu_m[i] = row["azimuth_rad"], bias_m[i]
             receivers = max(receivers, heard)
-    table = np.empty((4, 5))
+    table = np.empty((4, 6))
     for axis in range(4):
         s, out = gains[axis], table[axis]
         out[0] = h0_level_m(s, variance_m2, _K_FFMD[receivers])
-        out[1], out[3] = h1_levels_m(s, variance_m2, ground_m2, b_m, _K_MD[receivers])
+        out[1], out[4] = h1_levels_m(s, variance_m2, ground_m2, b_m, _K_MD[receivers])
         out[2] = ephemeris_level_m(s, variance_m2, p, distance_m, k_ephemeris)
-        out[3] = max(out[0], out[2], out[3])
-        out[4] = projected_bias_m(s, mu_m, azimuth_rad, one_side)
-        for k in range(4):
-            out[k] += out[4] + added_m[axis]
+        out[5] = projected_bias_m(s, mu_m, azimuth_rad, one_side)
+        for k in (0, 1, 2, 4):
+            out[k] += out[5] + abs(added_m[axis])
+        out[3] = front_m[axis] + out[5]
+        out[4] = max(out[0], out[2], out[3], out[4])
     return table

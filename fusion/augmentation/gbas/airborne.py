@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion.augmentation.base_position import survey_error_m
+from fusion.augmentation.gbas.air_fronts import STEEPEST, front_levels_m
 from fusion.augmentation.gbas.air_monitors import Monitors
 from fusion.augmentation.gbas.air_ranges import hand_over
 from fusion.augmentation.gbas.air_receiver import AirReceiver, Epoch
 from fusion.augmentation.gbas.air_solution import Bounds, Threats, bounds
 from fusion.augmentation.gbas.approach import Approach
 from fusion.augmentation.gbas.error_models import K_FFMD
-from fusion.augmentation.gbas.gast import GAST_C, GAST_F_FREE, Gast, Solved, Solver, ladder
+from fusion.augmentation.gbas.gast import GAST_C, GAST_F, GAST_F_FREE, Gast, Solved, Solver, ladder
 from fusion.augmentation.gbas.levels import ALONG, LATERAL, UP, VERTICAL
 from fusion.augmentation.gbas.reference_receiver import (
     DIVERGENCE_FREE,
@@ -59,7 +60,7 @@ class Airborne:
         streams = {each.guidance for each in self._ladder}
         self._receiver = AirReceiver(context, streams, self._heading_rad)
         self._monitors = Monitors(self._settings, context.log)
-        glide_path_rad = approach.glide_path_rad if approach else 0.0
+        self._glide_path_rad = glide_path_rad = approach.glide_path_rad if approach else 0.0
         self._solver = Solver(self._settings, self._monitors, glide_path_rad)
         self._survey_m = across_m, up_m = survey_error_m(context.tuning)
         off_path_m = up_m + across_m * math.tan(glide_path_rad)
@@ -138,8 +139,11 @@ class Airborne:
         if gast is not GAST_C and data.block3:
             k_ephemeris = data.block3.k_gps
         p = max(epoch.frames[each].decorrelation for each in (gast.guidance, gast.bounded))
-        threats = Threats(p, epoch.distance_m, k_ephemeris or K_FFMD[4], epoch.bound.one_side)
         bias_m = epoch.bound.range_bias_m(rows["elevation_rad"])
+        front_m = self._front_m(gast, solved, epoch, math.hypot(*rover.vel_n[:2]))
+        threats = Threats(
+            p, epoch.distance_m, k_ephemeris or K_FFMD[4], epoch.bound.one_side, front_m
+        )
         added_m = abs(solved.apart_m) + self._survey_by_axis_m
         axes = bounds(solved.fit, rows, bias_m, added_m, threats)
         if not math.isfinite(sum(map(sum, axes))):
@@ -151,6 +155,15 @@ class Airborne:
         limits_m = self._operation.hal_m, self._operation.val_m
         limits_m = self._approach.limits_m(llh) if self._approach else limits_m
         return _Outcome(gast, solved, llh, axes, levels_m, limits_m, bias_m)
+
+    def _front_m(self, gast: Gast, solved: Solved, epoch: Epoch, speed_mps: float) -> Floats:
+        if gast is GAST_F_FREE:
+            return np.zeros(4)
+        lag_s = 0.0 if gast is GAST_F else gast.guidance.smoothing_s
+        most_m = STEEPEST * (epoch.distance_m + 2.0 * lag_s * speed_mps)
+        rows = epoch.streams[gast.guidance], epoch.streams[gast.bounded]
+        levels_m = front_levels_m(solved.fit, *rows, most_m, self._glide_path_rad)
+        return levels_m + self._survey_by_axis_m
 
     def _across_m(self, along_m: float, lateral_m: float) -> float:
         """Without a runway no direction is the lateral one, so both are bounded."""
@@ -181,7 +194,7 @@ class Airborne:
             each = axes[axis]
             details[f"{name}_h0_m"], details[f"{name}_h1_m"] = each.h0_m, each.h1_m
             details[f"{name}_ephemeris_m"] = each.ephemeris_m
-            details[f"{name}_bias_m"] = each.bias_m
+            details[f"{name}_front_m"], details[f"{name}_bias_m"] = each.front_m, each.bias_m
             details[f"{name}_dsigma_m"] = abs(apart_m[axis])
         if self._approach:
             details.update(self._approach.deviations(llh)._asdict())
