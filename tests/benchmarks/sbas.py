@@ -4,18 +4,28 @@ import numpy as np
 
 from fusion.earth.time import NS_PER_S
 from fusion.earth.wgs84 import offset_n_m
-from hil.config import load_rig
 from hil.in_memory import navigate
 from hil.replay import measurements
 from tests.benchmarks import Row
 from tests.benchmarks.services import added_row
 from tests.fusion.augmentation.sbas import peer
-from tests.hil.rigs import RIGS
-from tests.shared_data import data_path
+from tests.fusion.augmentation.sbas.scores import RECORDINGS, rig_of, scored
 
 
-def _rig(log):
-    return load_rig(RIGS / "msas-ublox.toml", [f"gnss.source={data_path(log)}"])
+def _scores():
+    for name in RECORDINGS:
+        errors = scored(name)[0]
+        has_vpl = np.isfinite(errors.rows["vpl_m"])
+        for state, chosen in (("approach", has_vpl), ("en route", ~has_vpl)):
+            if chosen.any():
+                sizes_m = errors.horizontal_m[chosen], errors.vertical_m[chosen]
+                levels_m = errors.rows["hpl_m"][chosen], errors.rows["vpl_m"][chosen]
+                text = f"{chosen.sum()} epochs; " + "; ".join(
+                    f"{size_m.max():.1f} m, {(size_m / level_m).max():.2f} of a median "
+                    f"{np.median(level_m):.0f} m"
+                    for size_m, level_m in zip(sizes_m, levels_m, strict=True)
+                )
+                yield Row(f"{name}, {state}: worst horizontal and vertical error", text, None, None)
 
 
 def _agreement():
@@ -45,10 +55,11 @@ def _hour(settings):
 
 
 def run():
-    settings = _rig(peer.MSAS_UBLOX).settings
+    settings = rig_of(peer.MSAS_UBLOX).settings
     yield from _agreement()
+    yield from _scores()
     yield from _hour(settings)
     yield added_row("SBAS an epoch, MSAS hour", settings, peer.hour_stream(1, 0, 900))
     for name, log in (("MSAS", peer.MSAS_UBLOX), ("WAAS", peer.WAAS)):
-        stream = list(measurements(_rig(log)))
+        stream = list(measurements(rig_of(log)))
         yield added_row(f"SBAS an epoch, two {name} broadcasts", settings, stream)
