@@ -140,6 +140,8 @@ class Status(Message, frozen=True):
     latency_ms: dict[str, float | None] = {}
     recording: dict[str, Any] | None = None
     progress: float | None = None
+    started_unix_s: float | None = None
+    uptime_s: float | None = None
 
 
 class Event(Message, frozen=True):

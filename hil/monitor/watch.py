@@ -1,13 +1,16 @@
 """What has been heard from a node, and how much of it still holds."""
 
+import math
 from collections import deque
 
 from fusion.earth.time import WEEK_S
+from hil.monitor.delay import Delay
 from hil.subscriber import Event, Integrity, Message, Nav, Status
 
 QUIET_S = 2.5
 """The longest that any message counts as current."""
 _SHORTEST_LIFE_S = 0.5
+_LATE_S = 0.25
 _LIFE_STEPS = 1.5
 _EVENTS_KEPT = 200
 _FLAGS = ("warning", "caution")
@@ -29,9 +32,12 @@ class Watch:
         self._now_s = self._started_s = now_s
         self._heard_s: dict[type[Message], float] = {}
         self._nav_life_s = QUIET_S
+        self._delay = Delay()
+        self._delays_s: dict[type[Message], float] = {}
 
     def hear(self, message: Message, now_s: float) -> None:
         self._heard_s[type(message)] = now_s
+        self._delays_s[type(message)] = self._delay.of(message, now_s)
         match message:
             case Nav():
                 if last := self.last_nav:
@@ -66,7 +72,9 @@ class Watch:
             self.flags = None if self.age_s(Event) > QUIET_S else self.flags
 
     def age_s(self, kind: type[Message]) -> float:
-        return self._now_s - self._heard_s.get(kind, self._started_s)
+        """Count from when it was sent, as far as that shows."""
+        heard_s = self._heard_s.get(kind, self._started_s)
+        return self._now_s - heard_s + self._delays_s.get(kind, 0.0)
 
     def trouble(self) -> tuple[str, str] | None:
         """Give a heading and a sentence if there is no current solution."""
@@ -78,6 +86,9 @@ class Watch:
             return "WAITING", f"nothing heard yet{hint}"
         if silence_s > QUIET_S:
             return "NODE QUIET", f"nothing heard for {silence_s:.0f} s"
+        delay_s = self._delays_s[max(self._heard_s, key=self._heard_s.__getitem__)]
+        if delay_s > _LATE_S:
+            return "DELAYED", f"messages come {math.ceil(delay_s)} s late: the link is too slow"
         if waiting := self.status and self.status.navigator.get("waiting"):
             return "NO FIX", str(waiting)
         if self.last_nav:

@@ -78,6 +78,9 @@ def play(
         if speed and not node.is_muted:
             origin_ns = origin_ns or time.monotonic_ns() - to_ns(t_s / speed)
             time.sleep(max(0.0, t_s / speed - (time.monotonic_ns() - origin_ns) / NS_PER_S))
+        if time.monotonic_ns() >= status_due_ns:  # first: a monitor dates what follows by it
+            status_due_ns = time.monotonic_ns() + NS_PER_S
+            node.publish_status(now_ns, progress=recording.fraction_read)
         if message.topic == "event":
             _retell(node, message, as_flown)
         elif message.topic.startswith(RAW):
@@ -93,9 +96,6 @@ def play(
                 node.weather = weather.decode(data)
             if feed:
                 feed.tend(node)
-        if time.monotonic_ns() >= status_due_ns:
-            status_due_ns = time.monotonic_ns() + NS_PER_S
-            node.publish_status(now_ns, progress=recording.fraction_read)
         if node.first_error and node.first_error.kind == "output_failed":
             raise InputError(node.first_error.message)
     else:

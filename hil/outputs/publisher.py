@@ -1,5 +1,6 @@
 """The ZeroMQ sink."""
 
+import time
 from collections import Counter
 from collections.abc import Callable
 from ipaddress import ip_address
@@ -63,6 +64,7 @@ class Publisher:
             self._socket.curve_publickey, self._socket.curve_secretkey = pair
             self._socket.curve_server = True
         self._operation: dict[str, Any] | None = None
+        self._started_unix_s, self._started_s = time.time(), time.monotonic()
         self._navs = 0
         self._sent: Counter[str] = Counter()
         self._encoder = msgspec.json.Encoder(enc_hook=plain)  # it writes NaN and inf as null
@@ -90,10 +92,17 @@ class Publisher:
                 self._navs += 1
             return
         for topic, body in messages(output):
-            extra = {"operation": self._operation} if topic == "status" else {}
+            extra = self._about_the_node() if topic == "status" else {}
             head = {"schema": SCHEMA, "seq": self._sent[topic]}
             self._send(topic.encode(), {**head, **body, **extra})
             self._sent[topic] += 1
+
+    def _about_the_node(self) -> dict[str, Any]:
+        return {
+            "operation": self._operation,
+            "started_unix_s": self._started_unix_s,
+            "uptime_s": time.monotonic() - self._started_s,
+        }
 
     def _send(self, topic: bytes, body: object) -> None:
         text = self._encoder.encode(body)

@@ -1,4 +1,5 @@
 import io
+import math
 import signal
 import subprocess
 import time
@@ -85,6 +86,37 @@ def test_a_solution_a_second_is_not_called_old_between_epochs():
     watch = watching(step_s=1.0)
     watch.advance(1.2)
     assert "HPL 12.5 m" in plain_line(watch)
+
+
+def shown_ages_s(arrival_s, has_uptime=True, speed=1.0, restart_s=math.inf):
+    """Send 40 s at 10 Hz; give the age of each solution that is shown, by when it was sent."""
+    watch, nav, ages_s = Watch("", 0.0), watching().nav, {}
+    for tick in range(400):
+        sent_s = tick / 10
+        now_s, since_s = arrival_s(sent_s) - 5e4, sent_s % restart_s
+        if tick % 10 == 0:
+            clock = {"uptime_s": since_s + 7.0, "started_unix_s": float(sent_s >= restart_s)}
+            watch.hear(msgspec.structs.replace(STATUS, **clock) if has_uptime else STATUS, now_s)
+        changes = {"seq": round(10 * since_s), "gps_tow_s": 100.0 + speed * since_s}
+        watch.hear(msgspec.structs.replace(nav, **changes), now_s)
+        watch.advance(now_s)
+        assert ("HPL" in plain_line(watch)) != ("DELAYED" in plain_line(watch))
+        if watch.nav:
+            ages_s[sent_s] = arrival_s(sent_s) - sent_s
+    return ages_s
+
+
+@pytest.mark.parametrize("has_uptime", [True, False])
+def test_a_slow_link_or_a_backlog_shows_no_old_level(has_uptime):
+    for slowness in (1.1, 3.0):
+        assert max(shown_ages_s(slowness.__mul__, has_uptime).values()) <= 1.51
+    stalled = shown_ages_s(lambda t_s: max(t_s, 18 + t_s / 10) if t_s > 10 else t_s, has_uptime)
+    assert max(stalled.values()) <= 1.51 and 15.0 not in stalled and 20.0 in stalled
+
+
+@pytest.mark.parametrize("keys", [{"speed": 0.1}, {"speed": 20.0}, {"restart_s": 20.0}])
+def test_a_replays_pace_a_restart_jitter_and_drift_are_no_delay(keys):
+    assert len(shown_ages_s(lambda t_s: 1.0001 * t_s + 0.1 * math.sin(5 * t_s), **keys)) == 400
 
 
 def test_piped_it_prints_lines_and_does_not_pass_a_backlog_as_new():
