@@ -11,21 +11,40 @@ from fusion.numerics.compiled import kernel
 
 _LONGEST_STEP_S = 2.5  # rows further apart give no rates
 _SMOOTHING_S = 0.3
+# Without the IMU a row's velocity steps at each epoch, so its rates need a span of this much,
+_SHORTEST_SPAN_S = 0.9
+_ROUGHEST_MPS2 = 0.5  # and one that leaves no more noise than 3 degrees of bank would be
 _FLYING_MPS = 15.0  # under this, a bank is no coordinated turn
 _ROLLING_ON_S = 3.0
 _STEEPEST_RAD = math.radians(80.0)
 _ONSET_S, _ROUGH_ONSET_S = 1.5, 4.0  # with an aligned IMU, and without
 
 _VECTORS = "vel_n", "acceleration_n", "jerk_n", "euler_rad", "euler_radps"
-MOTION_DTYPE = np.dtype([(name, np.float64, (3,)) for name in _VECTORS])
-"""The latest row with its rates. An unknown attitude is NaN."""
+MOTION_DTYPE = np.dtype(
+    [(name, np.float64, (3,)) for name in _VECTORS]
+    + [("age_s", np.float64), ("sigma_mps", np.float64), ("source", np.int64)]
+)
+"""The latest row that was taken, with its rates. An unknown attitude is NaN."""
+_ASSUMED, _DERIVED, _MEASURED = range(3)  # a bank's source
 
 
 @kernel
 def follow(motion: Record, solution: Record, step_s: float, banks_to_turn: bool) -> None:
     """Take a row. What it lacks of the attitude is that of a coordinated turn."""
     vel_n, before_n = take(solution["vel_n_mps"], 0), take(motion["acceleration_n"], 0)
-    gain, has_rates = step_s / (step_s + _SMOOTHING_S), step_s <= _LONGEST_STEP_S
+    step_s += motion["age_s"]
+    sigma_mps = max(solution["sigma_vel_n_mps"][0], solution["sigma_vel_n_mps"][1])
+    noise_mps2 = math.hypot(sigma_mps, motion["sigma_mps"]) / step_s
+    is_measured = not math.isnan(solution["euler_rad"][0])
+    is_clear = is_measured or (step_s >= _SHORTEST_SPAN_S and noise_mps2 <= _ROUGHEST_MPS2)
+    if not is_clear and step_s <= _LONGEST_STEP_S:
+        motion["age_s"] = step_s
+        return
+    has_rates = step_s <= _LONGEST_STEP_S
+    source = _MEASURED if is_measured else _DERIVED if has_rates else _ASSUMED
+    is_comparable = has_rates and source == motion["source"]
+    motion["age_s"], motion["sigma_mps"], motion["source"] = 0.0, sigma_mps, source
+    gain = step_s / (step_s + _SMOOTHING_S)
     acceleration_n = jerk_n = ZERO
     if has_rates:
         raw_n = scaled(sub(vel_n, take(motion["vel_n"], 0)), 1.0 / step_s)
@@ -43,7 +62,7 @@ def follow(motion: Record, solution: Record, step_s: float, banks_to_turn: bool)
         if math.isnan(angle_rad) and banks_to_turn:
             angle_rad = derived_rad[axis]
         turn_rad = (angle_rad - euler_rad[axis] + math.pi) % (2.0 * math.pi) - math.pi
-        euler_radps[axis] = turn_rad / step_s if has_rates and abs(turn_rad) < 4.0 else 0.0
+        euler_radps[axis] = turn_rad / step_s if is_comparable and abs(turn_rad) < 4.0 else 0.0
         euler_rad[axis] = angle_rad
 
 
@@ -73,7 +92,7 @@ def extrapolate(
     """Fill the attitudes ``step_s`` apart, from the present one on.
 
     A roll toward level stops there. One away from it goes on to the expected bank, or for a few
-    seconds if that is further. The heading follows the bank.
+    seconds if that is further and the IMU measures it. The heading follows the bank.
     """
     roll, pitch, yaw = take(motion["euler_rad"], 0)
     speed_mps = math.hypot(motion["vel_n"][0], motion["vel_n"][1])
@@ -81,7 +100,8 @@ def extrapolate(
     if roll * roll_radps < 0.0:
         low, high = min(roll, 0.0), max(roll, 0.0)
     elif abs(roll) < _STEEPEST_RAD:
-        high = min(max(expected_rad, abs(roll) + abs(roll_radps) * _ROLLING_ON_S), _STEEPEST_RAD)
+        onward_rad = abs(roll_radps) * _ROLLING_ON_S if motion["source"] == _MEASURED else 0.0
+        high = min(max(expected_rad, abs(roll) + onward_rad), _STEEPEST_RAD)
         low = -high
     for k in range(len(euler_rad)):
         euler_rad[k, 0], euler_rad[k, 1], euler_rad[k, 2] = roll, pitch, yaw

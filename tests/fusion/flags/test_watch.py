@@ -10,12 +10,15 @@ from msgspec.structs import replace
 from fusion.events import EventLog
 from fusion.flags.board import Board, Finding
 from fusion.flags.causes import Cause
+from fusion.flags.path import MOTION_DTYPE, follow
 from fusion.measurements import GnssEpoch, ImuSamples, Jamming, RfBand, RfStatus
 from fusion.navigator import Navigator
 from fusion.settings import AdviceSettings
-from fusion.solution import Event
+from fusion.solution import SOLUTION_DTYPE, Event
 from hil.in_memory import navigate
 from hil.simulator.flight import simulate
+from hil.simulator.legs import Turn
+from tests.flights import fly, in_flight
 from tests.fusion.flags.turns import flagged, leads_s, raised, straight, turn
 from tests.recordings import changed
 
@@ -191,3 +194,24 @@ def test_traffic_ahead_gives_a_caution_with_an_escape_and_then_a_warning():
     caution, warning = (raised(out, kind, "separation")[0] for kind in ("caution", "warning"))
     assert caution.t_ns < warning.t_ns
     assert (caution.details["traffic"], caution.details["escape"]) == ("balloon", "clear")
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_caution_before_alignment_quotes_no_bank_beyond_the_expected_one(seed):
+    chosen = in_flight(Turn(turn_deg=40, bank_deg=30), overrides=(f"seed={seed}", "gnss.rate_hz=1"))
+    out, _ = fly(chosen, lambda settings: flagged(settings, masked_satellites=2))
+    (aligned,) = (each for each in out.events if each.kind == "aligned")
+    early = [each for each in raised(out, "caution", "masking") if each.t_ns < aligned.t_ns]
+    assert early and all(0 < each.details["bank_deg"] <= 45 for each in early)
+
+
+@pytest.mark.parametrize("sigma_mps", [0.05, 0.3, 0.8, 3.0])
+def test_noisy_velocities_in_level_flight_make_no_bank(sigma_mps):
+    rng, row = np.random.default_rng(1), np.zeros(1, SOLUTION_DTYPE)[0]
+    motion, banks_rad = np.zeros(1, MOTION_DTYPE)[0], []
+    row["euler_rad"], row["sigma_vel_n_mps"] = np.nan, sigma_mps
+    for step_s in [1e9] + [0.2] * 500:
+        row["vel_n_mps"] = rng.normal([60.0, 0.0, 0.0], sigma_mps)
+        follow(motion, row, step_s, True)
+        banks_rad.append(motion["euler_rad"][0])
+    assert np.abs(banks_rad).max() < math.radians(8.0)
