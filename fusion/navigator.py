@@ -176,6 +176,7 @@ class Navigator:
             "systems": systems_status(self._ranges, self._front_end.selection.requested),
             "corrections": self._switch.status() if self._switch else None,
             "biases": biases_status(estimator.estimate) if estimator else None,
+            "imu": self._imu.status() if self._imu.size else None,
             "resets": {"count": counters["resets"], "last_size_m": self._filter_log.last_reset_m},
             "flags": self.flags.status() if self.flags else None,
         }
@@ -195,7 +196,8 @@ class Navigator:
             if (section := getattr(tuning.settings, name, None))
         }
         self._buffer_for = {SENSORS[name].measurement: each for name, each in self._buffers.items()}
-        self._imu: ImuBuffer = self._buffers.get("imu") or ImuBuffer(ImuSettings(), tuning.profile)
+        unused = ImuBuffer(ImuSettings(), tuning.profile, tuning.dynamics)
+        self._imu: ImuBuffer = self._buffers.get("imu") or unused
 
     def _restart(self) -> None:
         self._predictor: Predictor | None = None

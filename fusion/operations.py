@@ -7,11 +7,15 @@ from typing import NamedTuple
 from fusion.errors import InputError
 from fusion.settings import IntegritySettings, OperationName
 
+FAULT_S = 3600.0
+"""How long the priors take a fault of a satellite or constellation to last."""
+
+_MOST_UNMONITORED = 0.85
 _SMALLEST_RISK = 1e-15  # below this, round-off in the sum of the priors would matter
 
 
 class Budget(NamedTuple):
-    """Probabilities for one epoch."""
+    """Probabilities: of integrity over the exposure time, and of a false alert in one test."""
 
     phmi_vertical: float
     """Of an error beyond the level without an alert."""
@@ -23,6 +27,8 @@ class Budget(NamedTuple):
     """Fault modes are monitored until the rest are together no more likely than this."""
     p_emt: float
     """Modes at least this likely count towards the effective monitor threshold."""
+    tests: float = 1.0
+    """How many independent tests share the risk of the monitored modes."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +41,27 @@ class Operation:
     sigma_accuracy_m: float
     """Vertical, one sigma."""
     budget: Budget
+    exposure_s: float = 150.0
+    time_to_alert_s: float = 6.0
+
+    def prior_factor(self, memory_s: float = 0.0) -> float:
+        """A prior is of a fault at one instant, and more begin in the exposure and the memory."""
+        return 1.0 + (self.exposure_s + memory_s) / FAULT_S
+
+    def allot(self, share: float) -> "Operation":
+        """Give a monitor its share of the integrity budget, for one test in each time to alert."""
+        budget = self.budget
+        vertical, horizontal = share * budget.phmi_vertical, share * budget.phmi_horizontal
+        return replace(
+            self,
+            budget=budget._replace(
+                phmi_vertical=vertical,
+                phmi_horizontal=horizontal,
+                p_thres=min(budget.p_thres, _MOST_UNMONITORED * (vertical + horizontal)),
+                p_emt=budget.p_emt * self.prior_factor(),
+                tests=max(self.exposure_s / self.time_to_alert_s, 1.0),
+            ),
+        )
 
 
 _VERTICAL = Budget(9.8e-8, 2e-9, 3.9e-6, 9e-7, 6e-8, 1e-5)
@@ -44,10 +71,10 @@ _NONE = math.inf
 _SIGMAS_95 = 1.96
 
 OPERATIONS: dict[OperationName, Operation] = {
-    "oceanic": Operation(7408.0, _NONE, _NONE, _NONE, _LATERAL),
-    "enroute": Operation(3704.0, _NONE, _NONE, _NONE, _LATERAL),
-    "terminal": Operation(1852.0, _NONE, _NONE, _NONE, _LATERAL),
-    "lnav": Operation(556.0, _NONE, _NONE, _NONE, _LATERAL),
+    "oceanic": Operation(7408.0, _NONE, _NONE, _NONE, _LATERAL, 3600.0, 300.0),
+    "enroute": Operation(3704.0, _NONE, _NONE, _NONE, _LATERAL, 3600.0, 300.0),
+    "terminal": Operation(1852.0, _NONE, _NONE, _NONE, _LATERAL, 3600.0, 15.0),
+    "lnav": Operation(556.0, _NONE, _NONE, _NONE, _LATERAL, 3600.0, 8.0),
     "lnav_vnav": Operation(556.0, 50.0, _NONE, _NONE, _VERTICAL),
     "lpv": Operation(40.0, 50.0, _NONE, 20.0 / _SIGMAS_95, _VERTICAL),
     "apv1": Operation(40.0, 50.0, _NONE, 20.0 / _SIGMAS_95, _VERTICAL),
@@ -82,4 +109,5 @@ def resolve_operation(settings: IntegritySettings) -> Operation:
             f"integrity budget; set it below phmi_vertical + phmi_horizontal ({total:g})"
         )
     hal_m, val_m = float(settings.hal_m or preset.hal_m), float(settings.val_m or preset.val_m)
-    return replace(preset, hal_m=hal_m, val_m=val_m, budget=budget)
+    exposure_s = float(preset.exposure_s if settings.exposure_s is None else settings.exposure_s)
+    return replace(preset, hal_m=hal_m, val_m=val_m, budget=budget, exposure_s=exposure_s)

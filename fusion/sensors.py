@@ -72,7 +72,7 @@ SENSORS: dict[str, Sensor] = {
     "imu": Sensor(
         ImuSettings,
         ImuSamples,
-        lambda section, tuning, _: ImuBuffer(section, tuning.profile),
+        lambda section, tuning, _: ImuBuffer(section, tuning.profile, tuning.dynamics),
         constraints,
         (
             Quantity("accel_mps2", "accel", _ACCEL, {"m/s2": 1.0, "g": 9.80665}),

@@ -106,6 +106,8 @@ class IntegritySettings(Section, frozen=True, kw_only=True):
     pfa_vertical: Budget | None = None
     pfa_horizontal: Budget | None = None
     p_thres: Budget | None = None
+    exposure_s: Annotated[float, Meta(ge=0, le=7200)] | None = None
+    support: Literal["default", "committed"] = "default"
     readmit_s: NonNegative | None = None
     adjust_estimator: bool = True
     batch_span_s: Annotated[float, Meta(ge=120, le=1200)] = 600.0

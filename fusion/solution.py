@@ -39,6 +39,8 @@ class Reason(IntEnum):
     FILTER_IN_DOUBT = 5
     INERTIAL_MISMATCH = 6
     SMOOTHED = 7
+    IMU_FAULT = 8
+    SOURCES_DISAGREE = 9
 
 
 class Use(IntEnum):

@@ -5,6 +5,8 @@ from collections.abc import Generator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fusion.baro.height import BaroHeight
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector, scaled
@@ -19,11 +21,13 @@ from fusion.filter.aids.gnss import GnssAid, mark_rejected
 from fusion.filter.filter import Filter
 from fusion.filter.handover import Handover, retime
 from fusion.filter.models import antenna_at
-from fusion.filter.updates import Correction, Effect, Retune, Rows, TimeUpdate, restart
+from fusion.filter.updates import Correction, Effect, Retune, Rows, TimeUpdate, Widen, restart
 from fusion.gnss.epoch import Epoch
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.least_squares import rough_position
 from fusion.inertial.buffer import ImuBuffer
+from fusion.inertial.motion import KINEMATIC
+from fusion.inertial.stuck import describe_stuck
 from fusion.integrity.monitor import IntegrityMonitor, Verdict
 from fusion.integrity.snapshot import Fix
 from fusion.output.report import integrity_report
@@ -40,6 +44,8 @@ AIDING_NS = to_ns(0.5)
 _FORESEEN_M = 40.0  # one sigma
 _REPEATED_RESET_NS = to_ns(30.0)
 _REOPENED_M, _REOPENED_MPS = 10.0, 1.0
+_CHECKED_NS = to_ns(2.0)
+_UNNOTICED = Widen(np.arange(6), np.full(6, 5.0**2))  # m and m/s: an IMU's last half second
 _NOT_FUSED = Effect()
 
 
@@ -82,7 +88,8 @@ class Estimator:
         self._handover = Handover(estimate, inputs.imu, tuning, log)
         if tuning.settings.imu:
             filter.apply_all(self._handover.forget_sensor_errors())
-        self._lock_out, self._reset_ns, self._clipping = LockOut(t_ns), 0, False
+        self._lock_out, self._clipping = LockOut(t_ns), False
+        self._reset_ns = self._checked_ns = 0
         self._verdict: Verdict
         self._shown: Verdict | None = None
 
@@ -98,6 +105,7 @@ class Estimator:
 
         # Advance to the epoch. Solve and test it alone, so that no gross fault gets further.
         self._advance(stop_ns)
+        imu_is_live = imu_is_live and not monitor.imu.is_out
         if not estimate.is_sound:
             return None
         fix = first_fix or self._screen(epoch)
@@ -128,7 +136,10 @@ class Estimator:
             self._filter.apply_all(self._handover.observe(rest_since_ns))
         antenna_llh = antenna_at(estimate, arm_b, t_ns)[0]
         self._lock_out.observe(t_ns, ratio, fix, antenna_llh, estimate.cov)
-        monitor.anchor(fix, antenna_llh, t_ns, self._lock_out.trusts(t_ns))
+        is_trusted = self._lock_out.trusts(t_ns)
+        monitor.anchor(fix, antenna_llh, t_ns, is_trusted)
+        monitor.imu.weigh(fix, t_ns, self._baro.altitude_m(t_ns) if self._baro else math.nan)
+        self._checked_ns = t_ns if is_trusted and fix.consistent else self._checked_ns
         self._apply(monitor.judge(estimate))
         return fix, baro is not None
 
@@ -146,14 +157,18 @@ class Estimator:
         self._advance(t_ns)
         if not estimate.is_sound:
             return
+        if self._monitor.imu.is_out:
+            data.pop("imu", None)
         if summary := data.get("imu"):
             self._note_clipping(summary.clipped)
         for name, aid in self._aids:
             if (own := data.get(name)) is not None:
+                aid.is_checked = t_ns - self._checked_ns <= _CHECKED_NS or not estimate.inertial
                 self._filter.apply_all(aid.prepare(estimate, own))
                 self._fuse(aid, own, aid.linearise(estimate, own))
         self._monitor.coast()
-        self._apply(self._monitor.judge(estimate))
+        drift_m = self._baro.drift_m if self._baro and data.get("baro") else None
+        self._apply(self._monitor.judge(estimate, drift_m))
 
     @property
     def has_changed(self) -> bool:
@@ -186,8 +201,17 @@ class Estimator:
         self._filter.apply_all(self._handover.leave())
 
     def _advance(self, until_ns: int) -> None:
-        if until_ns > self.estimate.t_ns:
-            self._filter.apply(TimeUpdate(until_ns, *self._inputs.imu.arrays))
+        """The strapdown is given up once the IMU has failed, and before a stuck sample."""
+        imu, t_ns, alerts = self._inputs.imu, self.estimate.t_ns, self._monitor.imu
+        if until_ns <= t_ns:
+            return
+        stuck = imu.stuck_sample(t_ns, until_ns) if imu.size else None
+        if (stuck is not None) != alerts.is_stuck:
+            alerts.note_stuck(until_ns, None if stuck is None else describe_stuck(stuck))
+        if alerts.is_out and self.estimate.carrier != KINEMATIC:
+            self.lose_imu()
+            self._filter.apply(_UNNOTICED)
+        self._filter.apply(TimeUpdate(until_ns, *imu.arrays))
 
     def _fuse(self, aid: Aid[Any], data: Any, rows: Rows | None) -> Effect:
         effect = self._filter.apply(rows) if rows else _NOT_FUSED
@@ -199,10 +223,11 @@ class Estimator:
         estimate = self.estimate
         if detection := verdict.detection:
             self._monitor.exclude(detection, estimate.t_ns)
-            self._filter.apply(Correction(detection.error))
-            self._filter.apply(restart(POSITION, _REOPENED_M + estimate.sigma(POSITION), 3))
-            self._filter.apply(restart(VELOCITY, _REOPENED_MPS + estimate.sigma(VELOCITY), 3))
             self._log.counters["bank_restarts"] += 1
+            if detection.error is not None:
+                self._filter.apply(Correction(detection.error))
+                self._filter.apply(restart(POSITION, _REOPENED_M + estimate.sigma(POSITION), 3))
+                self._filter.apply(restart(VELOCITY, _REOPENED_MPS + estimate.sigma(VELOCITY), 3))
             verdict = self._monitor.judge(estimate)
         self._verdict = verdict
         for name, aid in self._aids:
@@ -243,7 +268,7 @@ class Estimator:
                 self._observe(epoch)
             return False
         if not is_lost:
-            self._monitor.note_mismatch(estimate.t_ns)
+            self._monitor.note_lock_out(estimate)
         antenna_llh = antenna_at(estimate, self._tuning.imu_to_antenna_b, t_ns)[0]
         self._log.last_reset_m = size_m = math.hypot(*offset_n_m(antenna_llh, fix.llh))
         if estimate.inertial and t_ns - self._reset_ns < _REPEATED_RESET_NS:

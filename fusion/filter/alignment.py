@@ -14,17 +14,17 @@ import numpy as np
 from fusion.earth.rotations import turn_in_frame
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector
-from fusion.earth.wgs84 import EARTH_RATE_RADPS, earth_rate_n, gravity_mps2
+from fusion.earth.wgs84 import EARTH_RATE_RADPS, STANDARD_GRAVITY_MPS2, earth_rate_n, gravity_mps2
 from fusion.filter.estimate import correct
 from fusion.filter.models import antenna_state
 from fusion.inertial.buffer import ImuBuffer
 from fusion.inertial.grades import Grade
 from fusion.inertial.motion import STRAPDOWN, Dynamics, Motion, advance, new_motion
-from fusion.inertial.samples import COLUMNS, summarise
+from fusion.inertial.samples import ACCEL_DOUBT, COLUMNS, GYRO_DOUBT, summarise
 from fusion.numerics.arrays import Floats, Ints
 from fusion.numerics.compiled import kernel
 from fusion.state import layout
-from fusion.state.layout import ATTITUDE, INERTIAL, NAVIGATION, POSITION, VELOCITY
+from fusion.state.layout import ATTITUDE, INERTIAL, NAVIGATION, POSITION, VELOCITY, YAW
 
 WINDOW_NS = to_ns(20.0)
 YAW_SIGMA_RAD = math.radians(6.0)
@@ -34,9 +34,9 @@ _SPACING_NS, _BLOCK_NS = to_ns(0.19), to_ns(0.03)
 _LEAST_POINTS = 4
 _CORRELATION = 2.0  # the velocities come from a filter, so their errors are not independent
 _WORST_MISFIT = 3.0  # mean squared residual, in sigmas
+_UNFITTED_TILT = 1.0 / 630.0  # of g**2 psd t**3, once a parabola is fitted to the velocity
 _RIVAL_MARGIN = 16.0  # in chi-square
 _FITTED = slice(VELOCITY, INERTIAL)
-_YAW = ATTITUDE + 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,7 +94,9 @@ class Aligner:
         t_ns, vel_n_mps, sigma_mps = map(np.array, zip(*self._points, strict=True))
         span = slice(max(self._imu.index(t_ns[0]) - 1, 0), self._imu.index(t_ns[-1]) + 1)
         imu_t_ns, imu = _block_means(self._imu.t_ns[span], self._imu.samples[span])
-        wander_m2ps2 = self._dynamics.velocity_psd * (t_ns[-1] - t_ns[0]) * 1e-9 / 4.0
+        span_s, doubts = (t_ns[-1] - t_ns[0]) * 1e-9, imu[:, [ACCEL_DOUBT, GYRO_DOUBT]].mean(axis=0)
+        wander_m2ps2 = (self._dynamics.velocity_psd + doubts[0]) * span_s / 4.0
+        wander_m2ps2 += STANDARD_GRAVITY_MPS2**2 * doubts[1] * span_s**3 * _UNFITTED_TILT
         sigma_mps = _CORRELATION * np.sqrt(sigma_mps**2 + wander_m2ps2)
         prior_sigma = prior_sigma[:INERTIAL].copy()
         prior_sigma[VELOCITY:NAVIGATION] = 100.0, 100.0, 100.0, 1.0, 1.0, 1.0
@@ -107,9 +109,10 @@ class Aligner:
             return None
         misfit = _CORRELATION**2 * best.cost / (3 * len(t_ns) - 6)
         cov = best.cov * max(1.0, misfit)
+        cov[ATTITUDE:NAVIGATION, ATTITUDE:NAVIGATION] += doubts[1] * span_s / 3.0 * np.eye(3)
         headed = (
             misfit < _WORST_MISFIT
-            and cov[_YAW, _YAW] < YAW_SIGMA_RAD**2
+            and cov[YAW, YAW] < YAW_SIGMA_RAD**2
             and not self._has_rival(window, best)
         )
         return Attitude(best.end, cov, misfit, headed)
@@ -196,7 +199,7 @@ class Aligner:
         mixing = np.eye(INERTIAL)
         mixing[ATTITUDE:NAVIGATION, ATTITUDE:NAVIGATION] = turn * (1.0, 1.0, 0.0)
         cov = mixing @ level.cov @ mixing.T
-        cov[_YAW, _YAW] = sigma_rad**2 + (math.tan(lat_rad) ** 2) * cov[ATTITUDE + 1, ATTITUDE + 1]
+        cov[YAW, YAW] = sigma_rad**2 + (math.tan(lat_rad) ** 2) * cov[ATTITUDE + 1, ATTITUDE + 1]
         return Attitude(level.motion, cov, level.misfit, True)
 
 
@@ -231,7 +234,7 @@ def _fly(
     now_ns = t_ns[0]
     for i in range(len(t_ns)):
         until_ns = max(t_ns[i], now_ns + 1)  # even the first point needs the angular rate
-        advance(motion, STRAPDOWN, t_ns[0], now_ns, until_ns, imu_t_ns, imu, dynamics)
+        advance(motion, STRAPDOWN, t_ns[0], now_ns, until_ns, imu_t_ns, imu, dynamics, 0.0)
         now_ns = until_ns
         _, antenna_vel_n, by_now = antenna_state(motion, True, arm_b, 0.0)
         for axis in range(3):

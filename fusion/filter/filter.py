@@ -15,7 +15,7 @@ from fusion.inertial.motion import KINEMATIC, Dynamics, Motion, advance, new_mot
 from fusion.numerics.arrays import Bools, Floats, Ints, read_only
 from fusion.numerics.compiled import kernel
 from fusion.numerics.kalman import update
-from fusion.state.layout import CORE, MOTION, POSITION, TIME_OFFSET, VELOCITY
+from fusion.state.layout import CORE, MOTION, POSITION, TIME_OFFSET, VELOCITY, YAW
 
 _NOTHING = Effect()
 
@@ -171,7 +171,7 @@ def _time_update(
 ) -> float:
     (time_s, psd), dt_s = processes, (until_ns - t_ns) * 1e-9
     restart_growth(motion.transition, motion.noise)
-    advance(motion, carrier, t_ns, t_ns, until_ns, imu_t_ns, imu, dynamics)
+    advance(motion, carrier, t_ns, t_ns, until_ns, imu_t_ns, imu, dynamics, max(cov[YAW, YAW], 0.0))
     propagate_passive_states(motion.x, time_s, dt_s)
     propagate_covariance(cov, motion.transition, motion.noise, time_s, psd, dt_s)
     return dt_s

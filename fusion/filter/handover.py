@@ -142,7 +142,9 @@ class Handover:
         mismatch = self._check.mismatch(window, estimate.vel_n, acceleration_n)
         self._mismatches = self._mismatches + 1 if mismatch else 0
         if self._mismatches == _MISMATCHES:
-            self._log.tell(t_ns, "imu_mismatch", Severity.ERROR, f"alignment stops: {mismatch}")
+            # An IMU that has aligned was set up rightly, so this is a failure in flight.
+            severity = Severity.WARNING if self._log.counters["alignments"] else Severity.ERROR
+            self._log.tell(t_ns, "imu_mismatch", severity, f"alignment stops: {mismatch}")
         return mismatch is None
 
     def _note_fit(self, attitude: Attitude | None) -> None:
@@ -169,6 +171,7 @@ class Handover:
         motion.x[POSITION:VELOCITY] = displaced(estimate.llh, offset_n_m(llh, estimate.llh))
         yield Reset(STRAPDOWN, motion, 2.0 * np.eye(6, MOTION) - jacobian)
 
+        self._log.counters["alignments"] += 1
         sigma_deg = math.degrees(estimate.sigma(ATTITUDE + 2, 1))
         message = f"the IMU is aligned, with heading to {sigma_deg:.1f} degrees"
         self._log.tell(estimate.t_ns, "aligned", Severity.INFO, message, yaw_sigma_deg=sigma_deg)

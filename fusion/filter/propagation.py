@@ -10,7 +10,13 @@ from fusion.numerics.kalman import add_row
 from fusion.state import layout
 from fusion.state.layout import CLOCK, DRIFT, MOTION, NAVIGATION
 
-_NOISE_STATES = (layout.POSITION, layout.VELOCITY, layout.ACCELERATION, layout.ATTITUDE)
+_NOISE_STATES = (
+    layout.POSITION,
+    layout.VELOCITY,
+    layout.ACCELERATION,
+    layout.ATTITUDE,
+    layout.ACCEL_BIAS,
+)
 
 
 @kernel
@@ -29,8 +35,8 @@ def propagate_covariance(
     for i in range(size):
         cov[i, CLOCK] += dt_s * cov[i, DRIFT]
     transform(cov, transition, decay, np.empty((NAVIGATION, size)))
-    for a in range(4):
-        for b in range(4):
+    for a in range(len(noise)):
+        for b in range(len(noise)):
             for axis in range(3):
                 cov[_NOISE_STATES[a] + axis, _NOISE_STATES[b] + axis] += noise[a, b]
     for i in range(NAVIGATION, size):

@@ -38,6 +38,13 @@ _SUPPORT = {
     System.BEIDOU: Support(ura_m=4.0, ure_m=1.5, p_sat=4e-5),
 }
 
+_COMMITTED = _SUPPORT | {
+    System.GPS: Support(ura_m=2.4, ure_m=2.4, p_const=1e-8),
+    System.QZSS: Support(ura_m=2.4, ure_m=2.4),
+    System.GALILEO: Support(ura_m=6.0, ure_m=4.0, p_sat=3e-5, p_const=2e-4),
+}
+_URA_BIN_TOP = 1.22  # a broadcast index stands for a range of URAs, whose top is this much higher
+
 TROPOSPHERE_SIGMA_M = 0.12
 IONOSPHERE_ACCURACY = 1.0 / 3.0
 """The expected ionosphere error over its bound."""
@@ -77,13 +84,17 @@ class RangeModel(NamedTuple):
     smoothed_fraction: float
     multipath_share: float
     doppler_sigma_mps: float
+    is_committed: bool
+    """Whether GPS and QZSS are always taken at their broadcast URA."""
 
 
 def range_model(settings: IntegritySettings, profile: Profile) -> RangeModel:
     sections = (getattr(settings, system.name.lower(), None) for system in System)
+    is_committed = settings.support == "committed"
+    defaults = _COMMITTED if is_committed else _SUPPORT
     support = np.array(
         [
-            astuple(overridden(_SUPPORT.get(system, Support()), section))
+            astuple(overridden(defaults.get(system, Support()), section))
             for system, section in zip(System, sections, strict=True)
         ],
         np.float64,
@@ -96,7 +107,15 @@ def range_model(settings: IntegritySettings, profile: Profile) -> RangeModel:
         profile.smoothed_fraction,
         profile.multipath_share,
         float(profile.doppler_sigma_mps),
+        is_committed,
     )
+
+
+def lasting_support(support: Floats, factor: float) -> Floats:
+    """Give a copy with the priors of a span that is ``factor`` times a fault's duration."""
+    support = support.copy()
+    support[:, P_SAT:] = -np.expm1(factor * np.log1p(-support[:, P_SAT:]))
+    return support
 
 
 @kernel
@@ -178,8 +197,11 @@ def assign_variances(ranges: Records, model: RangeModel) -> None:
             continue
         system = out["sat"] // SYSTEM_STRIDE
         ura_m, ure_m = model.support[system, URA], model.support[system, URE]
-        if out["accuracy_m"] > max(_USUAL_ACCURACY_M, ura_m):
-            ura_m, ure_m = out["accuracy_m"], ure_m * out["accuracy_m"] / ura_m
+        said_m = out["accuracy_m"] if out["accuracy_m"] > _USUAL_ACCURACY_M else 0.0
+        if model.is_committed and (system == System.GPS.value or system == System.QZSS.value):
+            said_m = _URA_BIN_TOP * out["accuracy_m"]
+        if said_m > ura_m:
+            ura_m, ure_m = said_m, ure_m * said_m / ura_m
         sine = max(math.sin(out["elevation_rad"]), 0.05)
         weight = _signal_weight(out) * math.sqrt(0.5 + 0.5 / (sine * sine))
         local_m2 = _local_sigma_m(out, model, weight) ** 2

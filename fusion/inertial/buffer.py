@@ -1,4 +1,4 @@
-"""The recent IMU samples in body axes, screened for bad stamps, bad values and clipping."""
+"""The recent IMU samples in body axes, screened for bad stamps and values, with their health."""
 
 import math
 from collections import Counter
@@ -9,18 +9,24 @@ import numpy as np
 from fusion.earth.time import to_ns
 from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2
 from fusion.errors import InputError
+from fusion.inertial.motion import Dynamics, first_after
 from fusion.inertial.samples import (
     ACCEL,
     ACCEL_DOUBT,
+    ACCEL_EXCESS,
     CLIPPED,
     COLUMNS,
     GYRO,
     GYRO_DOUBT,
+    STUCK,
+    VIBRATION,
     Summary,
     summarise,
 )
+from fusion.inertial.stuck import AXIS_DTYPE, stuck_axes
+from fusion.inertial.vibration import measure, new_spectrum, settle
 from fusion.measurements import ImuSamples
-from fusion.numerics.arrays import Floats, Ints
+from fusion.numerics.arrays import Floats, Ints, Records
 from fusion.numerics.compiled import kernel
 from fusion.profiles import Profile
 from fusion.settings import ImuSettings
@@ -34,6 +40,7 @@ _DROPS = ("imu_not_a_number", "imu_out_of_order", "imu_stray_stamp")
 _NOT_A_NUMBER, _OUT_OF_ORDER, _STRAY = range(3)
 _NEVER = np.iinfo(np.int64).min // 2
 _SHORT_GAP_S = 0.11  # the slowest usable IMU runs at 10 Hz
+_PERIOD_GAIN = 0.02
 _LARGEST_READING = 1e4
 _SPIKE_MPS2, _SPIKE_RADPS = 50.0, 3.0
 
@@ -43,6 +50,18 @@ class _Limits(NamedTuple):
     gyro_range_radps: float
     accel_sigma_mps2: float
     turn_sigma_radps: float
+    velocity_psd: float
+    angle_psd: float
+
+
+class _Health(NamedTuple):
+    """What is remembered of the samples so far."""
+
+    peaks: Floats
+    axes: Records
+    spectrum: Floats
+    latest: Floats
+    """The usual time between samples, and what ``measure`` last gave."""
 
 
 # No IMU has a smaller full scale, so a peak that repeats exactly above these is the rail.
@@ -73,7 +92,7 @@ def mounting(axes: tuple[str, str, str]) -> Floats:
 class ImuBuffer:
     """Samples ``[:size]`` of ``t_ns`` and ``samples``, in rising time with no long gap."""
 
-    def __init__(self, settings: ImuSettings, profile: Profile) -> None:
+    def __init__(self, settings: ImuSettings, profile: Profile, dynamics: Dynamics) -> None:
         self._mat_bs = mounting(settings.axes)
         self._offset_ns = to_ns(settings.time_offset_s)
         self._limits = _Limits(
@@ -81,11 +100,13 @@ class ImuBuffer:
             math.radians(settings.gyro_range_dps or math.inf),
             profile.acceleration_sigma_mps2,
             profile.turn_sigma_radps,
+            dynamics.velocity_psd,
+            dynamics.angle_psd,
         )
         self.t_ns = np.zeros(4096, np.int64)
         self.samples = np.zeros((4096, COLUMNS))
         self.size = 0
-        self._peaks = np.zeros(6)
+        self._health = _Health(np.zeros(6), np.zeros(6, AXIS_DTYPE), new_spectrum(), np.zeros(4))
         self._stray_ns = np.full(1, _NEVER)
         self._drops = np.zeros(len(_DROPS), np.int64)
 
@@ -100,6 +121,20 @@ class ImuBuffer:
     @property
     def drops(self) -> Counter[str]:
         return +Counter(dict(zip(_DROPS, self._drops.tolist(), strict=True)))
+
+    def status(self) -> dict[str, float]:
+        """Give what the samples show of their noise, in a data sheet's units."""
+        _, accel_psd, gyro_psd, vibration_m2ps4 = self._health.latest.tolist()
+        return {
+            "gyro_noise_deg_per_sqrt_h": 60.0 * math.degrees(math.sqrt(gyro_psd)),
+            "accel_noise_mps_per_sqrt_h": 60.0 * math.sqrt(accel_psd),
+            "vibration_mps2": math.sqrt(vibration_m2ps4),
+        }
+
+    def stuck_sample(self, after_ns: int, until_ns: int) -> Floats | None:
+        """Give the first sample with a stuck axis between two stamps."""
+        k = first_stuck(self.t_ns, self.samples, self.size, after_ns, until_ns)
+        return None if k < 0 else self.samples[k]
 
     def clear(self) -> None:
         self.size = 0
@@ -128,7 +163,7 @@ class ImuBuffer:
             self._offset_ns,
             self._mat_bs,
             self._limits,
-            self._peaks,
+            self._health,
             self._stray_ns,
             self._drops,
         )
@@ -150,6 +185,17 @@ class ImuBuffer:
 
 
 @kernel
+def first_stuck(t_ns: Ints, samples: Floats, size: int, after_ns: int, until_ns: int) -> int:
+    """Look from the sample at or before ``after_ns``; -1 for none."""
+    for k in range(max(first_after(t_ns[:size], after_ns) - 1, 0), size):
+        if t_ns[k] > until_ns:
+            break
+        if samples[k, STUCK]:
+            return k
+    return -1
+
+
+@kernel
 def _append(
     t_ns: Ints,
     samples: Floats,
@@ -161,7 +207,7 @@ def _append(
     offset_ns: int,
     mat_bs: Floats,
     limits: _Limits,
-    peaks: Floats,
+    health: _Health,
     stray_ns: Ints,
     drops: Ints,
 ) -> tuple[int, int]:
@@ -192,9 +238,29 @@ def _append(
             for axis in range(3):
                 samples[size, ACCEL + body] += mat_bs[body, axis] * accel[i, axis]
                 samples[size, GYRO + body] += mat_bs[body, axis] * gyro[i, axis]
-        _mark_doubt(samples, size, step_ns * 1e-9, limits, peaks)
+        _mark_doubt(samples, size, step_ns * 1e-9, limits, health.peaks)
+        step_s = step_ns * 1e-9 if size else 0.0
+        _mark_health(samples[size], samples[max(size - 1, 0)], step_s, limits, health)
         size += 1
     return size, len(stamps_ns)
+
+
+@kernel
+def _mark_health(
+    sample: Floats, before: Floats, step_s: float, limits: _Limits, health: _Health
+) -> None:
+    """Where the samples show more noise than the model, they win. A rail is clipping, no fault."""
+    latest = health.latest
+    if step_s == 0.0 or sample[ACCEL_DOUBT] + sample[GYRO_DOUBT] > 0.0:
+        settle(health.spectrum, sample)  # A start, a gap or a shock would ring the bands.
+    else:
+        latest[0] += (step_s - latest[0]) * (_PERIOD_GAIN if latest[0] else 1.0)
+        latest[1], latest[2], latest[3] = measure(health.spectrum, sample, latest[0])
+    sample[ACCEL_EXCESS] = max(latest[1] - limits.velocity_psd, 0.0)
+    sample[ACCEL_DOUBT] += sample[ACCEL_EXCESS]
+    sample[GYRO_DOUBT] += max(latest[2] - limits.angle_psd, 0.0)
+    stuck = stuck_axes(health.axes, sample, before, step_s) if step_s else 0
+    sample[VIBRATION], sample[STUCK] = latest[3], 0 if sample[CLIPPED] else stuck
 
 
 @kernel

@@ -13,7 +13,7 @@ from fusion.profiles import Profile
 
 _FORCE_RATIOS = (0.75, 1.3)
 _RATE_TOLERANCE = 0.1
-_REST_MPS = 0.5
+_REST_MPS, _LASTING = 0.5, 3
 _LEAST_TUMBLE_RADPS = math.radians(5.0)
 
 
@@ -23,14 +23,23 @@ class ImuCheck:
     def __init__(self, declared_rate_hz: float | None, grade: Grade, profile: Profile) -> None:
         self._declared_rate_hz, self._grade, self._profile = declared_rate_hz, grade, profile
         self._at_last_rest: str | None = None
+        self._rest_rates: list[Floats] = []
 
     def mismatch(
         self, window: tuple[Ints, Floats], vel_n_mps: Vector, acceleration_n_mps2: Floats
     ) -> str | None:
-        """Say what does not fit. What can be seen only at rest stands until the next rest."""
+        """Say what does not fit. What can be seen only at rest stands until the next rest.
+
+        A hover looks like rest for a moment, so a turning at rest stands only if it has lasted.
+        """
         summary, samples = summarise(*window), window[1]
         if math.hypot(*vel_n_mps) < _REST_MPS and summary.accel_scatter_mps2 < 0.3:
+            self._rest_rates = [*self._rest_rates[1 - _LASTING :], summary.gyro_radps]
             self._at_last_rest = self._at_rest(summary)
+        elif 0 < len(self._rest_rates) < _LASTING:
+            self._rest_rates, self._at_last_rest = [], None
+        else:
+            self._rest_rates = []
         turn_radps = float(np.median(np.linalg.norm(samples[:, GYRO : GYRO + 3], axis=1)))
         return (
             self._rate(summary)
@@ -50,7 +59,7 @@ class ImuCheck:
 
     def _at_rest(self, summary: Summary) -> str | None:
         up_b = summary.accel_mps2 / max(float(np.linalg.norm(summary.accel_mps2)), 1e-9)
-        tumble_radps = float(np.linalg.norm(np.cross(summary.gyro_radps, up_b)))
+        tumble_radps = float(np.linalg.norm(np.cross(np.mean(self._rest_rates, axis=0), up_b)))
         if tumble_radps > _LEAST_TUMBLE_RADPS + 6.0 * self._grade.gyro_bias_radps:
             return _turning(tumble_radps)
         tilt_deg = math.degrees(math.acos(min(max(-up_b[2], -1.0), 1.0)))

@@ -53,12 +53,15 @@ def extend_transition(
     transition: Floats,
     x: Floats,
     mat_nb: Floats,
-    force_n: Vector,
+    forces_n: tuple[Vector, Vector],
     force_b: Vector,
     rate_b: Vector,
     dt_s: float,
 ) -> None:
-    """Carry each column of the navigation errors' transition matrix through one step."""
+    """Carry each column of the navigation errors' transition matrix through one step.
+
+    ``forces_n`` is the specific force as errors of tilt meet it, and as an error of heading does.
+    """
     llh = take(x, POSITION)
     earth_n = earth_rate_n(llh[0])
     frame_rate_n = add(earth_n, transport_rate_n(llh, take(x, VELOCITY)))
@@ -79,7 +82,9 @@ def extend_transition(
         phi_dot = add(phi_dot, _sensor_effect_n(mat_nb, j, GYRO_BIAS, GYRO_SCALE, rate_b))
         next_phi = add_scaled(phi, phi_dot, dt_s)
 
-        vel_dot = add(cross(between(phi, next_phi, 0.5), force_n), cross(vel, coriolis_rate_n))
+        north, east, down = between(phi, next_phi, 0.5)
+        turned_n = add(cross((north, east, 0.0), forces_n[0]), cross((0.0, 0.0, down), forces_n[1]))
+        vel_dot = add(turned_n, cross(vel, coriolis_rate_n))
         vel_dot = add(vel_dot, (0.0, 0.0, _GRAVITY_GRADIENT_PS2 * pos[2]))
         vel_dot = add(vel_dot, _sensor_effect_n(mat_nb, j, ACCEL_BIAS, ACCEL_SCALE, force_b))
         next_vel = add_scaled(vel, vel_dot, dt_s)

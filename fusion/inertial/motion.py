@@ -9,7 +9,7 @@ from fusion.earth.rotations import turn_in_body
 from fusion.earth.vectors import Vector, add_scaled, between, dot, put, scaled, take
 from fusion.earth.wgs84 import STANDARD_GRAVITY_MPS2, displaced
 from fusion.inertial.error_model import extend_transition
-from fusion.inertial.samples import ACCEL, ACCEL_DOUBT, GYRO, GYRO_DOUBT
+from fusion.inertial.samples import ACCEL, ACCEL_DOUBT, ACCEL_EXCESS, GYRO, GYRO_DOUBT
 from fusion.inertial.strapdown import (
     angle_increment,
     calibrated,
@@ -30,11 +30,14 @@ from fusion.state.layout import (
     VELOCITY,
 )
 
-POS_NOISE, VEL_NOISE, ACCEL_NOISE, ANGLE_NOISE = range(4)
+POS_NOISE, VEL_NOISE, ACCEL_NOISE, ANGLE_NOISE, BIAS_NOISE = range(5)
 
 _LOW_PASS_S = 0.05  # keeps vibration out of the acceleration that the measurement models use
 _LEVELLED_PSD = math.radians(0.5) ** 2  # gyros of unknown bias, between two levellings
 _MANOEUVRE_S = 1.0  # how long an error that scales with the motion stays correlated
+_SLACK_MPS, _SLACK_S = 0.5, 5.0
+_POOR_YAW_RAD = math.radians(1.0)  # with a better heading, false information hardly counts
+_TURN_S = 10.0
 _NO_GROWTH = np.eye(NAVIGATION, MOTION)
 
 KINEMATIC, LEVELLED, STRAPDOWN = range(3)
@@ -50,17 +53,19 @@ class Motion(NamedTuple):
     transition: Floats
     """(NAVIGATION, MOTION): takes the errors of that instant to the navigation errors now."""
     noise: Floats
-    """(4, 4): the process noise gathered on each axis, in the order of ``POS_NOISE`` and on."""
+    """(5, 5): the process noise gathered on each axis, in the order of ``POS_NOISE`` and on."""
+    slack_n: Floats
+    """(2,): level velocity that the IMU has gained, and that is not taken to show the heading."""
 
 
 def new_motion(x: Floats, mat_nb: Floats) -> Motion:
-    return Motion(x, mat_nb, np.zeros(3), _NO_GROWTH.copy(), np.zeros((4, 4)))
+    return Motion(x, mat_nb, np.zeros(3), _NO_GROWTH.copy(), np.zeros((5, 5)), np.zeros(2))
 
 
 def copy_motion(motion: Motion) -> Motion:
     """Give one that may be changed, with the motion states alone and no growth yet."""
     x, mat_nb, rate_b = motion.x[:MOTION].copy(), motion.mat_nb.copy(), motion.rate_b.copy()
-    return Motion(x, mat_nb, rate_b, _NO_GROWTH.copy(), np.zeros((4, 4)))
+    return Motion(x, mat_nb, rate_b, _NO_GROWTH.copy(), np.zeros((5, 5)), np.zeros(2))
 
 
 class Dynamics(NamedTuple):
@@ -71,6 +76,8 @@ class Dynamics(NamedTuple):
     misalignment_rad: float
     acceleration_sigma_mps2: float
     acceleration_time_s: float
+    bias_by_excess_ps2: float = 0.0
+    """The accelerometer bias's noise density, over that measured beyond ``velocity_psd``."""
 
 
 @kernel
@@ -90,19 +97,23 @@ def advance(
     imu_t_ns: Ints,
     imu: Floats,
     dynamics: Dynamics,
+    yaw_rad2: float,
 ) -> None:
     """Advance from ``t_ns`` to ``until_ns`` a motion that set out at ``start_ns``.
 
-    Unless ``carrier`` is ``KINEMATIC``, the IMU's samples must span the step.
+    Unless ``carrier`` is ``KINEMATIC``, the IMU's samples must span the step. With the
+    heading's variance ``yaw_rad2``, the errors' growth allows for a heading that is poor.
     """
     if carrier != STRAPDOWN:
         _advance_kinematic(motion, (t_ns - start_ns) * 1e-9, (until_ns - t_ns) * 1e-9, dynamics)
     if carrier != KINEMATIC:
-        _integrate_imu(motion, carrier == STRAPDOWN, t_ns, until_ns, imu_t_ns, imu, dynamics)
+        _integrate_imu(
+            motion, carrier == STRAPDOWN, t_ns, until_ns, imu_t_ns, imu, dynamics, yaw_rad2
+        )
 
 
 @kernel
-def _first_after(imu_t_ns: Ints, t_ns: int) -> int:
+def first_after(imu_t_ns: Ints, t_ns: int) -> int:
     low, high = 0, len(imu_t_ns)
     while low < high:
         middle = (low + high) // 2
@@ -119,11 +130,12 @@ def _integrate_imu(
     imu_t_ns: Ints,
     imu: Floats,
     dynamics: Dynamics,
+    yaw_rad2: float,
 ) -> None:
-    x, mat_nb, rate_b, transition, noise = motion
+    x, mat_nb, rate_b, transition, noise, slack_n = motion
     gyro_bias, gyro_scale = take(x, GYRO_BIAS), take(x, GYRO_SCALE)
     accel_bias, accel_scale = take(x, ACCEL_BIAS), take(x, ACCEL_SCALE)
-    for k in range(max(_first_after(imu_t_ns, t_ns), 1), len(imu_t_ns)):
+    for k in range(max(first_after(imu_t_ns, t_ns), 1), len(imu_t_ns)):
         if t_ns >= until_ns:
             return
         end_ns = min(until_ns, imu_t_ns[k])
@@ -145,17 +157,44 @@ def _integrate_imu(
         kick_b = velocity_increment(force0, force1, rate0, rate1, dt_s)
         force_n, acceleration_n = strapdown_step(x, mat_nb, angle_b, kick_b, dt_s)
         mean_rate_b = between(rate0, rate1, 0.5)
-        extend_transition(transition, x, mat_nb, force_n, force1, mean_rate_b, dt_s)
+        turning_n, heading_psd = _force_that_shows_heading(slack_n, force_n, yaw_rad2, dt_s)
+        extend_transition(transition, x, mat_nb, (force_n, turning_n), force1, mean_rate_b, dt_s)
 
         steady_n = between(take(x, ACCELERATION), acceleration_n, dt_s / (dt_s + _LOW_PASS_S))
         put(x, ACCELERATION, steady_n)
         # Cross-axis errors have no states: they enter as noise that grows with the motion.
         cross_axis = dynamics.misalignment_rad**2 * _MANOEUVRE_S
-        velocity_psd = dynamics.velocity_psd + cross_axis * dot(steady_n, steady_n)
+        velocity_psd = dynamics.velocity_psd + cross_axis * dot(steady_n, steady_n) + heading_psd
+        # What a heading error does beyond the linear model.
+        velocity_psd += _TURN_S * yaw_rad2**2 * (steady_n[0] ** 2 + steady_n[1] ** 2)
         angle_psd = dynamics.angle_psd + cross_axis * dot(rate1, rate1)
+        noise[BIAS_NOISE, BIAS_NOISE] += dynamics.bias_by_excess_ps2 * imu[k, ACCEL_EXCESS] * dt_s
         _gather_inertial_noise(
             noise, velocity_psd + imu[k, ACCEL_DOUBT], angle_psd + imu[k, GYRO_DOUBT], dt_s
         )
+
+
+@kernel
+def _force_that_shows_heading(
+    slack_n: Floats, force_n: Vector, yaw_rad2: float, dt_s: float
+) -> tuple[Vector, float]:
+    """Give the level force through which a heading error is to reach the velocity.
+
+    On a calm leg that force is only noise and the filter's own tilt, from which a filter would
+    seem to learn its heading. So small changes of velocity go into a slack, which leaks away, and
+    only what overflows it counts. What is left out is given as a noise density.
+    """
+    most_mps = _SLACK_MPS * min(math.sqrt(yaw_rad2) / _POOR_YAW_RAD, 1.0)
+    kept = 1.0 - dt_s / (dt_s + _SLACK_S)
+    north_mps, east_mps = (
+        kept * slack_n[0] + force_n[0] * dt_s,
+        kept * slack_n[1] + force_n[1] * dt_s,
+    )
+    size_mps = math.sqrt(north_mps**2 + east_mps**2)
+    over = 1.0 - most_mps / size_mps if size_mps > most_mps else 0.0
+    slack_n[0], slack_n[1] = (1.0 - over) * north_mps, (1.0 - over) * east_mps
+    psd = 2.0 * yaw_rad2 * min(size_mps, most_mps) ** 2 / _SLACK_S
+    return (over * north_mps / dt_s, over * east_mps / dt_s, 0.0), psd
 
 
 @kernel

@@ -9,8 +9,10 @@ from fusion.inertial.grades import Grade
 from fusion.numerics.arrays import Floats, Ints
 from fusion.numerics.compiled import kernel
 
-# Columns of a sample. A doubt is extra noise density, where a reading was clipped or is missing.
-ACCEL, GYRO, ACCEL_DOUBT, GYRO_DOUBT, CLIPPED, COLUMNS = 0, 3, 6, 7, 8, 9
+# Columns of a sample. A doubt is noise density beyond the model's: the excess that is measured, and
+# more where a reading was clipped or is missing. VIBRATION is a mean square; STUCK, bits.
+ACCEL, GYRO = 0, 3
+ACCEL_DOUBT, GYRO_DOUBT, ACCEL_EXCESS, CLIPPED, VIBRATION, STUCK, COLUMNS = range(6, 13)
 
 _IDLE_ACCEL_MPS2, _IDLE_GYRO_RADPS = 0.08, math.radians(0.3)  # an engine's tick-over
 

@@ -17,7 +17,7 @@ import numpy as np
 from fusion.earth.vectors import Vector
 from fusion.filter.propagation import transform
 from fusion.integrity.condense import condense
-from fusion.integrity.levels import Subsets
+from fusion.integrity.levels import Subsets, normal_tail_inverse
 from fusion.numerics.arrays import Bools, Floats, Ints
 from fusion.numerics.compiled import inlined, kernel
 from fusion.numerics.kalman import add_row
@@ -31,6 +31,8 @@ NO_CLOCK = -1
 # Filters gate on their own, so two may differ even where their variances do not.
 _LEAST_SEPARATION = 0.15  # of the all-in-view sigma
 _ELEMENTS_PER_STEP = 50_000
+_MISFIT_KEPT, _USUAL_SQUARE = 0.97, 0.3  # the model overbounds, so that is under 1
+_BOUNDED = 6  # axes of velocity and attitude
 _BLOCK = 8  # rank-one updates that share one pass over a filter
 
 
@@ -68,6 +70,10 @@ class Bank:
         self.filters = np.zeros((1, SHARED, SHARED + 1))
         self.blind = np.zeros((1, 0), np.bool_)
         self._has_seen = np.zeros((1, 0), np.bool_)
+        self.rejected = np.zeros(1, np.int64)
+        """How many rows of the latest update failed each filter's gate."""
+        self.misfit = np.zeros(1)
+        """Each filter's squared standardised innovations, beyond the usual, of some 30 updates."""
         self.filters[0] = self._fresh(mean, variance)
 
     def add_source(self) -> None:
@@ -86,26 +92,31 @@ class Bank:
         self.blind = np.ascontiguousarray(np.delete(self.blind, source, 1))
         self._has_seen = np.delete(self._has_seen, source, 1)
 
-    def arrange(self, blind: Bools, mean: Floats, variance: Floats) -> None:
+    def arrange(self, blind: Bools, mean: Floats, variance: Floats) -> Ints:
         """Give the bank one filter for each row of ``blind``, shape (filters, sources).
 
         Each continues the best-informed filter that has never seen what it must not. Where there
-        is none, it starts with no history, from ``mean`` and ``variance``.
+        is none, it starts with no history, from ``mean`` and ``variance``. Gives each one's parent.
         """
         clean = ~(blind @ self._has_seen.T)
         parent = np.where(clean, self._has_seen.sum(axis=1), -1).argmax(axis=1)
         self.filters, self._has_seen = self.filters[parent], self._has_seen[parent]
+        self.misfit, self.rejected = self.misfit[parent], self.rejected[parent]
         orphans = ~clean.any(axis=1)
         self.filters[orphans], self._has_seen[orphans] = self._fresh(mean, variance), False
         self.blind = np.ascontiguousarray(blind)
+        return parent
 
     def update(self, batch: Batch, gate_sigma: float) -> Steps:
+        self.misfit *= _MISFIT_KEPT
         count = max(_ELEMENTS_PER_STEP // self.filters[0].size, 1)
         for first in range(0, len(self.filters), count):
             some = slice(first, first + count)
-            _update_all(
-                self.filters[some], self.blind[some], self._has_seen[some], batch, gate_sigma
+            seeing, fits = (
+                (self.blind[some], self._has_seen[some]),
+                (self.rejected[some], self.misfit[some]),
             )
+            _update_all(self.filters[some], *seeing, batch, gate_sigma, *fits)
             yield
 
     def _fresh(self, mean: Floats, variance: Floats) -> Floats:
@@ -178,12 +189,19 @@ def _foresee(matrix: Floats, batch: Batch, row: int) -> tuple[float, float]:
 
 @kernel
 def _update_all(
-    filters: Floats, blind: Bools, has_seen: Bools, batch: Batch, gate_sigma: float
+    filters: Floats,
+    blind: Bools,
+    has_seen: Bools,
+    batch: Batch,
+    gate_sigma: float,
+    rejected: Ints,
+    misfit: Floats,
 ) -> None:
-    """Fuse each clock's rows in turn."""
+    """Fuse each clock's rows in turn, and note how well they fit."""
     rows, rates = len(batch.value), new_batch(SHARED)  # room for ``condense``
     owed = Owed(np.zeros((_BLOCK, filters.shape[2])), np.zeros(_BLOCK))
     kept, everything = np.empty(rows, np.bool_), np.empty(SHARED, np.bool_)
+    squares = np.empty(rows)
     for row in range(SHARED):
         everything[row], rates.variance[row], rates.clock[row] = True, 1.0, NO_CLOCK
     for k in range(len(filters)):
@@ -191,7 +209,7 @@ def _update_all(
             has_seen[k, source] |= not blind[k, source]
         first = 0
         while first < rows:
-            stop = _gate(filters[k], blind[k], batch, first, gate_sigma, kept)
+            stop = _gate(filters[k], blind[k], batch, first, gate_sigma, kept, squares)
             if batch.is_range[first] or batch.clock[first] == NO_CLOCK:
                 _fuse(filters[k], batch, first, stop, kept, owed)
             else:
@@ -201,11 +219,22 @@ def _update_all(
                 )  # fmt: skip
                 _fuse(filters[k], rates, 0, rank, everything, owed)
             first = stop
+        rejected[k] = 0
+        for row in range(rows):
+            if not blind[k, batch.source[row]]:
+                rejected[k] += not kept[row]
+                misfit[k] += (squares[row] if kept[row] else gate_sigma**2) - _USUAL_SQUARE
 
 
 @kernel
 def _gate(
-    matrix: Floats, blind: Bools, batch: Batch, first: int, gate_sigma: float, kept: Bools
+    matrix: Floats,
+    blind: Bools,
+    batch: Batch,
+    first: int,
+    gate_sigma: float,
+    kept: Bools,
+    squares: Floats,
 ) -> int:
     """Mark the rows of one clock that pass, and give their end. Only what it may see counts."""
     rows, stop = len(kept), first
@@ -220,8 +249,8 @@ def _gate(
         clock = _median_of(innovation, first, stop, scratch)
         clock_variance = _median_of(variance, first, stop, scratch)
     for row in range(first, stop):
-        limit2 = gate_sigma**2 * (variance[row] + clock_variance)
-        kept[row] = (innovation[row] - clock) ** 2 < limit2
+        squares[row] = (innovation[row] - clock) ** 2 / (variance[row] + clock_variance)
+        kept[row] = squares[row] < gate_sigma**2
     return stop
 
 
@@ -337,11 +366,15 @@ def subsets(filters: Floats, vel_n: Vector, nominal_bias_m: Floats) -> tuple[Sub
 
 
 @kernel
-def worst_errors(filters: Floats, prior: Floats, sigmas: float) -> tuple[float, float, float]:
-    """Bound the main filter's horizontal and vertical velocity error, and its attitude error."""
+def worst_errors(filters: Floats, prior: Floats, risk: float) -> tuple[float, float, float]:
+    """Bound the main filter's horizontal and vertical velocity error, and its attitude error.
+
+    Each mode has an equal part of ``risk``, so a rarer one needs fewer sigmas.
+    """
     across_mps = down_mps = angle_rad = 0.0
     for k in range(len(filters)):
         if prior[k] > 0.0:
+            sigmas = normal_tail_inverse(min(risk / (2.0 * _BOUNDED * len(prior) * prior[k]), 0.5))
             across_mps = max(across_mps, _reach(filters[k], VELOCITY, 2, sigmas))
             down_mps = max(down_mps, _reach(filters[k], VELOCITY + 2, 1, sigmas))
             angle_rad = max(angle_rad, _reach(filters[k], ATTITUDE, 3, sigmas))

@@ -20,6 +20,7 @@ SOURCE_DTYPE = np.dtype(
         ("seen_ns", np.int64),
         ("slow_m2", np.float64),  # the variances of its two errors
         ("multipath_m2", np.float64),
+        ("held_m2", np.float64, (2,)),  # what they have in the filters, which nears those slowly
         # What, when it changes, makes them step.
         ("group", np.int64),
         ("iode", np.int64),
@@ -75,16 +76,18 @@ def _follow(
     another slow error altogether, whose variance is given as negative. That holds once: an
     error that comes back is no new draw, and must not seem to average out.
     """
-    steps_m2 = slow_m2, multipath_m2
+    steps_m2, held_m2 = (slow_m2, multipath_m2), source["held_m2"]
     if _switches(source, group):
         steps_m2 = source["slow_m2"] + slow_m2 if source["has_switched"] else -slow_m2, multipath_m2
         source["has_switched"] = True
     elif source["is_known"] and source["group"] == group:
         new_orbit, new_arc = source["iode"] != iode, smoothed_s < source["smoothed_s"]
         steps_m2 = (
-            max(_NEW_EPHEMERIS * slow_m2 * new_orbit, slow_m2 - source["slow_m2"]),
-            max(multipath_m2 * new_arc, multipath_m2 - source["multipath_m2"]),
+            max(_NEW_EPHEMERIS * slow_m2 * new_orbit, slow_m2 - held_m2[0]),
+            max(multipath_m2 * new_arc, multipath_m2 - held_m2[1]),
         )
+    held_m2[0] = slow_m2 if steps_m2[0] < 0.0 else held_m2[0] + steps_m2[0]
+    held_m2[1] += steps_m2[1]
     source["slow_m2"], source["multipath_m2"], source["is_known"] = slow_m2, multipath_m2, True
     source["group"], source["iode"], source["smoothed_s"] = group, iode, smoothed_s
     return steps_m2
@@ -103,7 +106,7 @@ def process_variances(sources: Records, ionosphere_m2: float) -> Floats:
 
 @kernel
 def processes_over(sources: Records, ionosphere_m2: float, dt_s: float) -> tuple[Floats, Floats]:
-    """Give every state's decay and fresh variance."""
+    """Give every state's decay and fresh variance, and follow what the sources' states hold."""
     fresh = process_variances(sources, ionosphere_m2)
     decay = np.ones(len(fresh))
     decay[VERTICAL_DELAY] = math.exp(-dt_s / (2.0 * SLOW_TIME_S))
@@ -112,6 +115,10 @@ def processes_over(sources: Records, ionosphere_m2: float, dt_s: float) -> tuple
         decay[slow_state(slot) + 1] = math.exp(-dt_s / MULTIPATH_TIME_S)
     for state in range(len(fresh)):
         fresh[state] *= 1.0 - decay[state] ** 2
+    for slot in range(len(sources)):
+        held_m2, own = sources[slot]["held_m2"], slow_state(slot)
+        for k in range(2):
+            held_m2[k] = decay[own + k] ** 2 * held_m2[k] + fresh[own + k]
     return decay, fresh
 
 
@@ -160,11 +167,15 @@ def bank_rows(
     baro: tuple[float, float],
     sources: Records,
     ionosphere_m2: float,
+    lasting_share: float,
 ) -> tuple[Batch, Floats, float]:
     """Rewrite the main filter's rows: the rates, each group's ranges, and the barometer.
 
     ``baro`` is its height less the main filter's, or NaN, and its variance. Also gives the variance
     by which each state has stepped, and the new ``ionosphere_m2``.
+
+    Smoothing makes even a receiver's noise last, so none of it may average out as white noise does.
+    ``lasting_share`` of it is taken to last as long as the slow error.
     """
     count, used, has_baro = len(ranges), _by_group(ranges, offered), math.isfinite(baro[0])
     size, place = len(used) + has_baro, 0
@@ -189,11 +200,12 @@ def bank_rows(
         batch.jacobian[place, VERTICAL_DELAY] = slant = _slant(out) if vertical_m2 > 0.0 else 0.0
         batch.is_range[place], place = True, place + 1
         shared_m2 = (1.0 - IONOSPHERE_OWN_SHARE**2) * out["ionosphere_sigma_m"] ** 2
-        slow_m2 = measured[3][row] - out["multipath_m2"] - out["white_m2"]
+        multipath_m2 = (1.0 - lasting_share) * (out["multipath_m2"] + out["white_m2"])
+        slow_m2 = measured[3][row] - multipath_m2
         slow_m2 -= min(shared_m2, slant**2 * vertical_m2)
         version = int(out["group"]), int(out["iode"]), out["smoothed_s"]
         own = slow_state(slot)
-        steps[own], steps[own + 1] = _follow(sources[slot], slow_m2, out["multipath_m2"], *version)
+        steps[own], steps[own + 1] = _follow(sources[slot], slow_m2, multipath_m2, *version)
 
     if has_baro:
         slot = slot_of(sources, BARO)

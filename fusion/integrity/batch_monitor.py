@@ -14,11 +14,9 @@ from fusion.integrity.batch import Batch, evaluate, misfit, prepare
 from fusion.integrity.batch_window import Window
 from fusion.integrity.snapshot import Fix, SnapshotMonitor
 from fusion.numerics.arrays import Bools, Floats, Ints, Records
-from fusion.operations import Budget
+from fusion.operations import FAULT_S, Budget
 from fusion.settings import IntegritySettings
 from fusion.tuning import Tuning
-
-FAULT_S = 3600.0  # how long the priors take a fault of a satellite or constellation to last
 
 
 def check_window(settings: IntegritySettings) -> None:
@@ -37,7 +35,9 @@ class BatchMonitor(SnapshotMonitor):
         profile, settings = tuning.profile, tuning.settings.integrity
         span_s, spacing_s = settings.batch_span_s, settings.batch_spacing_s
         check_window(settings)
-        super().__init__(front_end, tuning.operation, profile.readmit_s, log, self._on_window)
+        super().__init__(
+            front_end, tuning.operation, profile.readmit_s, log, self._on_window, tuning.watches_gps
+        )
         self._window = Window(front_end, span_s, spacing_s, profile.smoothing_s)
         self._local_prior = profile.local_fault_prior
         self._batch: Batch

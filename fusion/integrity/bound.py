@@ -20,8 +20,8 @@ from fusion.solution import Integrity, Reason
 
 LIFETIME_NS = to_ns(2.5)
 """An epoch's level is carried no further than this."""
-SIGMAS = 6.5
-"""Of the filter's velocity and attitude errors; exceeded with a probability under 1e-10."""
+SIGMAS = 7.0
+"""Of the filter's velocity and attitude errors; exceeded with a probability under 3e-12."""
 FAULT_SPEED_MPS = 2.0
 """Allows for what a faulty range or rate that passes the gate can put into the velocity."""
 FAULT_ACCELERATION_MPS2 = 10.0

@@ -8,6 +8,7 @@ from fusion.gnss.signals import System
 from fusion.integrity.fault_modes import MAX_MODES, list_fault_modes
 from fusion.integrity.inertial import MAX_FILTERS
 from fusion.numerics.arrays import Floats
+from fusion.operations import resolve_operation
 from fusion.tuning import Tuning
 
 _SATELLITES = 8
@@ -16,7 +17,7 @@ _SATELLITES = 8
 
 def check_feasible(tuning: Tuning, support: Floats, systems: list[System]) -> None:
     """Judge the priors of the two requested constellations that fail least."""
-    method, budget = tuning.method, tuning.operation.budget
+    method, budget = tuning.method, resolve_operation(tuning.settings.integrity).budget
     if method == "inertial" and tuning.settings.imu is None:
         raise InputError('integrity.method "inertial" needs an [imu]; without one use "snapshot"')
     best = sorted(systems, key=lambda s: support[s, P_CONST] + _SATELLITES * support[s, P_SAT])[:2]

@@ -15,10 +15,11 @@ from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector
 from fusion.filter.estimate import Estimate, published_jump
 from fusion.filter.propagation import propagate_covariance
-from fusion.filter.updates import Effect, Rows
-from fusion.gnss.error_model import B_NOM, P_CONST, P_SAT, URA
+from fusion.filter.updates import Effect, Rows, TimeUpdate, Update
+from fusion.gnss.error_model import B_NOM, P_CONST, P_SAT, URA, lasting_support
 from fusion.gnss.signals import SYSTEM_STRIDE
-from fusion.inertial.motion import Motion, restart_growth
+from fusion.inertial.motion import Motion, first_after, restart_growth
+from fusion.inertial.samples import VIBRATION
 from fusion.integrity.bank import SHARED, Bank, disturb, propagate, subsets, worst_errors
 from fusion.integrity.bank_rows import (
     SOURCE_DTYPE,
@@ -27,25 +28,41 @@ from fusion.integrity.bank_rows import (
     processes_over,
     switch_back,
 )
-from fusion.integrity.bound import SIGMAS, Bound
-from fusion.integrity.coasting_check import CoastingCheck
+from fusion.integrity.bound import Bound
+from fusion.integrity.coasting_check import CoastingCheck, VelocityStep
+from fusion.integrity.constellations import CHECKING_SATELLITES, GPS, WATCHED_PRIOR, count_families
 from fusion.integrity.fault_modes import FaultModes, list_fault_modes
-from fusion.integrity.levels import Levels, bound_as_separated, threshold_factors
+from fusion.integrity.imu_model import OVERBOUND, Rectification, overbounding_noise, rectification
+from fusion.integrity.levels import Levels, bound_as_separated
 from fusion.numerics.arrays import Bools, Floats, Ints, Records
 from fusion.numerics.compiled import kernel
 from fusion.numerics.kalman import add_row
 from fusion.numerics.steps import Steps
 from fusion.operations import Budget
 from fusion.solution import Integrity, Reason
-from fusion.state.layout import ATTITUDE, GYRO_BIAS, INERTIAL, MOTION, NAVIGATION, TIME_OFFSET
-from fusion.tuning import Tuning
+from fusion.state.layout import (
+    ATTITUDE,
+    GYRO_BIAS,
+    INERTIAL,
+    MOTION,
+    NAVIGATION,
+    TIME_OFFSET,
+    VELOCITY,
+)
+from fusion.tuning import BANK_SHARE, GROWTH_SHARE, Tuning
 
 MAX_FILTERS = 256
 _UPDATE_NS, _COAST_NS = to_ns(0.95), to_ns(1.2)
-_SHARE = 0.9  # of the budget, as for the all-in-view snapshot
+MEMORY_NS = to_ns(3600.0)
+"""An older bank is replaced as soon as an epoch can vouch for a new one."""
+_PRIORS_NS = to_ns(300.0)  # the priors grow with the bank's age, in steps of this
+_EXPLAINING_PRIOR = 1e-6
+_LONE_UPDATES = 20  # so long without other constellations, and GPS is no longer watched
+_GROUND_LASTING_SHARE = 0.25  # an antenna that moves slowly keeps its reflections
 _FORGET_NS = to_ns(120.0)
 _FORGOTTEN = 0.2  # of the all-in-view sigma
 _ENOUGH_SATELLITES = 14
+_DECISIVE, _URGENT_RATIO = 6.0, 3.0  # of misfit; of the threshold
 _MOST_SOURCES = 60
 # Wide enough to owe nothing to the ranges that went before.
 OPEN_POSITION_M = 300.0
@@ -53,6 +70,7 @@ _OPEN_SIGMA = np.repeat([OPEN_POSITION_M, 30.0], 3)
 _OPEN_ATTITUDE_RAD = np.radians([2.0, 2.0, 10.0])
 _MOST_FORCE_MPS2 = 15.0
 _OK, _NO_REASON = int(Integrity.OK), int(Reason.NONE)
+_GROWTH_SHARE = 0.5 * GROWTH_SHARE / BANK_SHARE  # the other half is the epochs' levels'
 _LINEAR_RAD = math.radians(20.0)
 
 
@@ -61,7 +79,8 @@ class Detection(NamedTuple):
 
     sources: list[int]
     test_ratio: float
-    error: Floats
+    error: Floats | None
+    """``None`` if two constellations disagree, and neither can be blamed."""
 
 
 class Growth(NamedTuple):
@@ -88,25 +107,42 @@ class InertialMonitor:
         self._worst_ura_m = self._ionosphere_m2 = 0.0
         self._bound: Bound | None = None
         self._bank = Bank(*self._prior())
-        self._coasting = CoastingCheck()
+        self._coasting, self._velocity_step = CoastingCheck(), VelocityStep()
         self._modes = FaultModes(self._bank.blind, np.ones(1), 0.0)
-        self._updated_ns, self._caught_up_ns = 0, estimate.t_ns
+        self._updated_ns, self._caught_up_ns, self._born_ns = 0, estimate.t_ns, estimate.t_ns
+        self._priors_ns, self._lone_updates, self._watches_gps = 0, _LONE_UPDATES, False
+        self._rectification = rectification(tuning.grade)
+        self._lasting_share = _GROUND_LASTING_SHARE if tuning.profile.code_sigma_m else 0.0
         noise = np.zeros((MOTION + 2, MOTION + 2))
         self._growth = Growth(np.eye(NAVIGATION, MOTION), noise, np.zeros(MOTION))
 
-    def hear(self, effect: Effect) -> None:
+    def hear(self, update: Update, effect: Effect) -> None:
         estimate = self._estimate
-        if effect.dt_s:
-            _grow(self._growth, estimate.motion, estimate.time_s, estimate.psd, effect.dt_s)
+        if isinstance(update, TimeUpdate):
+            processes = estimate.time_s, estimate.psd
+            _grow(
+                self._growth, estimate.motion, processes, self._rectification, *update, effect.dt_s
+            )
         elif effect.error is not None:
             np.add(self._growth.shift, effect.error[:MOTION], self._growth.shift)
-            if self.detection:
+            if self.detection and self.detection.error is not None:
                 error = self.detection.error - effect.error[:MOTION]
                 self.detection = self.detection._replace(error=error)
 
     def is_outdated_by(self, ranges: Records) -> bool:
-        """Tell whether corrections have come or gone again, so that a new bank would do better."""
-        return switch_back(self._sources, ranges)
+        """Tell whether it is too old, or corrections have come or gone again."""
+        is_old = self._estimate.t_ns - self._born_ns > MEMORY_NS
+        return is_old or switch_back(self._sources, ranges)
+
+    def rejects_gnss(self) -> bool:
+        """Tell whether the latest epoch failed the gates in a way that no one source explains."""
+        return bool(self._updated_ns and self._bank.rejected[self._likely()].all())
+
+    def witness(self) -> tuple[Floats, Floats]:
+        """Give the error and covariance of the solution that has gone longest without GNSS."""
+        self._catch_up()
+        oldest = self._coasting.coasts[0]
+        return oldest[:, -1].copy(), oldest[:, :MOTION].copy()
 
     def is_due(self) -> bool:
         return self._estimate.t_ns - self._updated_ns >= _UPDATE_NS
@@ -122,19 +158,32 @@ class InertialMonitor:
         if not in_view:
             return
         self._updated_ns = t_ns
+        has_stepped = self._velocity_step.persists(ranges, self._growth.shift[VELOCITY:ATTITUDE])
         self._catch_up()
         yield
         has_changed = self._note_sources([*in_view, BARO] if baro else in_view)
+        has_changed |= self._note_gps_watch(rows.source[: len(ranges)], offered[: len(ranges)])
         measured = rows.jacobian, rows.innovation, rows.variance, rows.integrity_variance
         height = (baro.height_m - estimate.llh[2], baro.integrity_m2) if baro else (math.nan, 0.0)
         batch, steps, self._ionosphere_m2 = bank_rows(
-            ranges, measured, offered, height, self._sources, self._ionosphere_m2
+            ranges,
+            measured,
+            offered,
+            height,
+            self._sources,
+            self._ionosphere_m2,
+            self._lasting_share,
         )
         disturb(self._bank.filters, steps)
-        if has_changed:
+        if has_changed or t_ns >= self._priors_ns:
             self._arrange()
+        prior = self._bank.filters[0].copy()
         yield from self._bank.update(batch, float(self._tuning.profile.gate_sigma) + 1.0)
-        self.contradicted = self._coasting.fails(self._bank.filters, t_ns)
+        if self.rejects_gnss():
+            self._velocity_step.suspect(ranges, prior)
+        self.contradicted = has_stepped or self._coasting.fails(
+            self._bank.filters, self._likely(), t_ns
+        )
         self._evaluate()
 
     def coast(self) -> None:
@@ -146,6 +195,16 @@ class InertialMonitor:
         """Give the levels on the main filter's position as it is now, if there are any."""
         bound = self._bound
         return bound and bound.widened(published_jump(self._growth.shift, self._estimate.vel_n))
+
+    def _likely(self) -> Bools:
+        return self._modes.prior > _EXPLAINING_PRIOR
+
+    def _note_gps_watch(self, sats: Ints, offered: Bools) -> bool:
+        """Tell whether the other constellations have just begun or ceased to check GPS."""
+        others = count_families(sats // SYSTEM_STRIDE, offered)[1] + self._watches_gps
+        self._lone_updates = 0 if others >= CHECKING_SATELLITES else self._lone_updates + 1
+        before, self._watches_gps = self._watches_gps, self._lone_updates < _LONE_UPDATES
+        return self._watches_gps != before
 
     def _note_sources(self, in_view: list[int]) -> bool:
         """Tell whether the bank has gained or lost one."""
@@ -169,7 +228,7 @@ class InertialMonitor:
             sigma[:3] += self._bound.hpl_m + self._bound.vpl_m
         own_rad = np.sqrt(estimate.cov.diagonal()[ATTITUDE:NAVIGATION])
         sigma[ATTITUDE:NAVIGATION] = np.maximum(_OPEN_ATTITUDE_RAD, 1.5 * own_rad)
-        sigma[GYRO_BIAS:INERTIAL] = self._tuning.grade.turn_on_sigmas
+        sigma[GYRO_BIAS:INERTIAL] = OVERBOUND * np.array(self._tuning.grade.turn_on_sigmas)
         sigma[TIME_OFFSET] = 3.0 * estimate.sigma(TIME_OFFSET, 1)
         mean[GYRO_BIAS:INERTIAL] = -estimate.x[GYRO_BIAS:INERTIAL]
         return mean, sigma**2 + process_variances(self._sources, self._ionosphere_m2)
@@ -183,16 +242,26 @@ class InertialMonitor:
         _catch_up(*banks, self._growth, self._sources, self._ionosphere_m2, dt_s)
 
     def _arrange(self) -> None:
-        baro, sources = self._tuning.baro_support, self._sources["source"]
+        """A fault that has ended may still be in the filters, so the priors cover their life."""
+        operation, baro = self._tuning.bank_operation, self._tuning.baro_support
+        self._priors_ns, sources = self._estimate.t_ns + _PRIORS_NS, self._sources["source"]
+        factor = operation.prior_factor((self._priors_ns - self._born_ns) * 1e-9)
+        support = lasting_support(self._support, factor)
         system = np.where(sources == BARO, -1, sources // SYSTEM_STRIDE)
-        prior = np.where(sources == BARO, baro.p_fault, self._support[system, P_SAT])
-        self._bias_m = np.where(sources == BARO, baro.b_nom_m, self._support[system, B_NOM])
+        prior = np.where(
+            sources == BARO, 1.0 - (1.0 - baro.p_fault) ** factor, support[system, P_SAT]
+        )
+        self._bias_m = np.where(sources == BARO, baro.b_nom_m, support[system, B_NOM])
+        p_const, p_thres, spent = support[:, P_CONST].copy(), operation.budget.p_thres, 0.0
+        if self._tuning.watches_gps and self._watches_gps:
+            p_const[GPS] = max(p_const[GPS], WATCHED_PRIOR)
+        elif p_const[GPS] < p_thres:
+            spent, p_const[GPS] = p_const[GPS], 0.0  # Its filter would only coast.
         everything = np.ones(len(sources), np.bool_)
-        p_const, p_thres = self._support[:, P_CONST].copy(), self._tuning.operation.budget.p_thres
-        removed, prior, rest = list_fault_modes(prior, system, p_const, everything, p_thres)
-        rest += float(prior[MAX_FILTERS:].sum())
+        removed, prior, rest = list_fault_modes(prior, system, p_const, everything, p_thres - spent)
+        rest += spent + float(prior[MAX_FILTERS:].sum())
         self._modes = FaultModes(removed[:MAX_FILTERS], prior[:MAX_FILTERS], rest)
-        self._bank.arrange(self._modes.removed, *self._prior())
+        self._coasting.arrange(self._bank.arrange(self._modes.removed, *self._prior()))
 
     def _forget(self) -> bool:
         """Drop a source that has long gone, once the filter that never saw it agrees with all."""
@@ -211,13 +280,13 @@ class InertialMonitor:
         return False
 
     def _evaluate(self) -> None:
-        estimate, operation, modes = self._estimate, self._tuning.operation, self._modes
+        estimate, operation, modes = self._estimate, self._tuning.bank_operation, self._modes
         levels, reach = _levels(
             self._bank.filters, estimate.vel_n, self._bias_m, *modes[1:], operation.budget
         )
         self.levels, self._bound = levels, None
-        if levels.test_ratio > 1.0:
-            self.detection = self._blame(levels)
+        if levels.test_ratio > 1.0 and (detection := self._blame(levels.test_ratio)):
+            self.detection = detection
             return
         if len(self._sources) > _MOST_SOURCES:
             self.detection = Detection([], levels.test_ratio, np.zeros(MOTION))
@@ -228,19 +297,24 @@ class InertialMonitor:
                 *reach[2:], lifetime_ns, of_antenna=False,
             )  # fmt: skip
 
-    def _blame(self, levels: Levels) -> Detection:
-        """Choose the mode whose separation is largest, favouring few sources."""
-        budget, filters = self._tuning.operation.budget, self._bank.filters
-        compared = subsets(filters, self._estimate.vel_n, self._bias_m)[0]
-        horizontal, vertical = threshold_factors(budget, levels.modes)
-        thresholds_m = compared.separation_sigma_m * [[horizontal], [horizontal], [vertical]]
-        ratio = np.nan_to_num(np.abs(compared.separation_m) / thresholds_m).max(axis=0)
-        ratio[self._modes.prior <= budget.p_thres] = 0.0
-        size = self._modes.removed.sum(axis=1)
-        k = int(np.argmax(ratio * np.where(size > 1, 0.8, 1.0)))
-        blamed = self._modes.removed[k] & (self._sources["seen_ns"] == self._updated_ns)
-        error = np.nan_to_num(filters[k, :MOTION, -1])
-        return Detection(self._sources["source"][blamed].tolist(), levels.test_ratio, error)
+    def _blame(self, test_ratio: float) -> Detection | None:
+        """Blame the mode whose filter fits best, unless another fits nearly as well.
+
+        There is no hurry, since the levels take in the separations as they are.
+        """
+        removed, prior = self._modes.removed, self._modes.prior
+        in_view = removed & (self._sources["seen_ns"] == self._updated_ns)
+        score = self._bank.misfit + _DECISIVE * (in_view.sum(axis=1) > 1)
+        score[prior <= self._tuning.bank_operation.budget.p_thres] = score[0] = math.inf
+        k = int(score.argmin())
+        if in_view[k].sum() >= CHECKING_SATELLITES:
+            return Detection([], test_ratio, None)
+        rivals = ~(removed & removed[k]).any(axis=1)
+        is_clear = score[rivals].min() - score[k] > _DECISIVE or test_ratio > _URGENT_RATIO
+        if in_view[k].any() and not is_clear:
+            return None
+        error = np.nan_to_num(self._bank.filters[k, :MOTION, -1])
+        return Detection(self._sources["source"][in_view[k]].tolist(), test_ratio, error)
 
 
 @kernel
@@ -263,7 +337,18 @@ def _chosen(source: Ints, offered: Bools, support: Floats, worst_m: float) -> tu
 
 
 @kernel
-def _grow(growth: Growth, motion: Motion, time_s: Floats, psd: Floats, dt_s: float) -> None:
+def _grow(
+    growth: Growth,
+    motion: Motion,
+    processes: tuple[Floats, Floats],
+    rectified: Rectification,
+    until_ns: int,
+    imu_t_ns: Ints,
+    imu: Floats,
+    dt_s: float,
+) -> None:
+    vibration_m2ps4 = imu[max(first_after(imu_t_ns, until_ns) - 1, 0), VIBRATION]
+    noise, psd = overbounding_noise(motion, processes[1], rectified, vibration_m2ps4, dt_s)
     step, top, shift = motion.transition, np.zeros((NAVIGATION, MOTION)), np.zeros(NAVIGATION)
     for i in range(NAVIGATION):
         for m in range(MOTION):
@@ -276,7 +361,7 @@ def _grow(growth: Growth, motion: Motion, time_s: Floats, psd: Floats, dt_s: flo
         growth.shift[i] = shift[i]
         for m in range(MOTION):
             growth.transition[i, m] = top[i, m]
-    propagate_covariance(growth.noise, step, motion.noise, time_s, psd, dt_s)
+    propagate_covariance(growth.noise, step, noise, processes[0], psd, dt_s)
 
 
 @kernel
@@ -309,8 +394,9 @@ def _levels(
 ) -> tuple[Levels, tuple[float, float, float, float, float]]:
     """Also give the main filter's HPL and VPL, and their growth as in ``Bound``; inf for none."""
     compared, offset_n_m = subsets(filters, vel_n, bias_m)
-    levels = bound_as_separated(compared, prior, unmonitored, budget, _SHARE)
-    across_mps, down_mps, angle_rad = worst_errors(filters, prior, SIGMAS)
+    levels = bound_as_separated(compared, prior, unmonitored, budget, 1.0)
+    growth_risk = (budget.phmi_vertical + budget.phmi_horizontal) / budget.tests * _GROWTH_SHARE
+    across_mps, down_mps, angle_rad = worst_errors(filters, prior, growth_risk)
     hpl_m = levels.hpl_m + math.hypot(offset_n_m[0], offset_n_m[1])
     for state in range(ATTITUDE, NAVIGATION):
         if not (filters[0, state, state] < _LINEAR_RAD**2 and angle_rad < math.inf):

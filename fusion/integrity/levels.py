@@ -163,6 +163,7 @@ def axis_levels_m(
     The levels get ``share`` of what is left once the unmonitored risk is ``spent``.
     """
     left = share * (1.0 - spent / (budget.phmi_vertical + budget.phmi_horizontal))
+    left /= budget.tests
     level_m, offset_m = np.empty(3), np.empty(len(weight))
     for axis in range(3):
         for k in range(len(weight)):

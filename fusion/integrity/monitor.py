@@ -4,25 +4,23 @@ import math
 from typing import NamedTuple
 
 from fusion.baro.height import BaroHeight
-from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector
 from fusion.events import EventLog
 from fusion.filter.estimate import Estimate
-from fusion.filter.updates import Correction, Effect, Reset, Rows, Update
+from fusion.filter.updates import Correction, Effect, Reset, Rows, TimeUpdate, Update
 from fusion.gnss.epoch import Epoch
 from fusion.gnss.front_end import FrontEnd
 from fusion.integrity.batch_monitor import BatchMonitor
 from fusion.integrity.bound import NO_BOUND, Bound, bound_antenna
+from fusion.integrity.imu_alerts import ImuAlerts
 from fusion.integrity.inertial import OPEN_POSITION_M, Detection, InertialMonitor
 from fusion.integrity.levels import Levels
 from fusion.integrity.methods import choose_evaluator
+from fusion.integrity.mismatch import Mismatch
 from fusion.integrity.snapshot import Fix, SnapshotMonitor
 from fusion.numerics.steps import Steps
-from fusion.solution import Integrity, Reason, Severity
+from fusion.solution import Integrity, Reason
 from fusion.tuning import Tuning
-
-_EXPLAINED_NS = to_ns(15.0)
-_MISMATCH_HOLDS = 10  # of readmit_s: nothing can tell when a spoofer has let go
 
 
 class Verdict(NamedTuple):
@@ -51,7 +49,8 @@ class IntegrityMonitor:
         self._bank: InertialMonitor | None = None
         self._of_epoch = NO_BOUND
         self._excluded: tuple[str, ...] = ()
-        self._mismatch_ns = self._distrusted_until_ns = 0
+        self.imu = ImuAlerts(log)
+        self._reference_error_m = 0.0, 0.0
 
     @property
     def bank_levels(self) -> Levels | None:
@@ -62,6 +61,11 @@ class IntegrityMonitor:
     ) -> Fix:
         """Solve and test the epoch alone, from an assumed antenna state. It marks the excluded."""
         fix = self._epochs.solve(epoch.ranges, llh, vel_n, epoch.t_ns, baro)
+        if any(epoch.reference_error_m):
+            # The bank remembers corrected ranges after they have ended.
+            self._reference_error_m = epoch.reference_error_m
+            fix = fix.widened(*epoch.reference_error_m, self._tuning.operation)
+        self.imu.arbitrate(epoch.t_ns, fix, llh[2])
         return fix if self.has_support else fix.without_levels()
 
     def observe(
@@ -71,7 +75,8 @@ class IntegrityMonitor:
         if self._bank and self._bank.is_outdated_by(epoch.ranges) and self._vouches(estimate, fix):
             self._bank = None
         if not self._bank and self._wants_bank and estimate.inertial:
-            if self._vouches(estimate, fix):
+            if self.imu.is_trusted and self._vouches(estimate, fix):
+                self._reference_error_m = epoch.reference_error_m
                 self._bank = InertialMonitor(estimate, self._tuning, self._support)
         if self._bank and self._bank.is_due():
             yield from self._bank.take_epoch(epoch.ranges, rows, baro)
@@ -79,8 +84,6 @@ class IntegrityMonitor:
     def anchor(self, fix: Fix, antenna_llh: Vector, t_ns: int, trusted: bool) -> None:
         """Tie an epoch's level to the estimate, whose antenna is at ``antenna_llh``."""
         self._of_epoch = bound_antenna(fix, antenna_llh, t_ns, self._tuning.operation, trusted)
-        if len(fix.excluded) > len(self._excluded) and t_ns - self._mismatch_ns < _EXPLAINED_NS:
-            self._distrusted_until_ns = 0  # It was a faulty satellite that pulled.
         self._excluded = fix.excluded
 
     def coast(self) -> None:
@@ -92,34 +95,51 @@ class IntegrityMonitor:
         """Keep the levels true of an estimate that has changed."""
         if effect.jump:
             self._of_epoch = self._of_epoch.widened(effect.jump)
+        if self.imu.mismatch and isinstance(update, TimeUpdate):
+            self.imu.mismatch.advance(update)
         if self._bank and isinstance(update, Reset | Correction):
             self._bank = None
         elif self._bank:
-            self._bank.hear(effect)
+            self._bank.hear(update, effect)
 
-    def judge(self, estimate: Estimate) -> Verdict:
-        bank = self._bank
+    def judge(self, estimate: Estimate, baro_drift_m: tuple[float, float] | None = None) -> Verdict:
+        """``baro_drift_m`` is how far the barometer has parted from the height, and the sigma."""
+        bank, t_ns = self._bank, estimate.t_ns
         if bank and bank.contradicted and not bank.detection:
-            self.note_mismatch(estimate.t_ns)
-        detection = bank.detection if bank else None
-        return Verdict(estimate.revision, self._bound(estimate.t_ns), self._excluded, detection)
+            self._note_mismatch(estimate, bank)
+        bound = self._bound(t_ns)
+        if baro_drift_m and (self._bank or self.imu.alert):
+            self.imu.compare_baro(t_ns, *baro_drift_m, bound.vpl_m)
+        if not self.imu.is_trusted or self._epochs.dispute:
+            self._bank, bound = None, self._alerted(t_ns)
+        detection = self._bank.detection if self._bank else None
+        return Verdict(estimate.revision, bound, self._excluded, detection)
 
     def exclude(self, detection: Detection, t_ns: int) -> None:
-        """Keep the sources out of the epochs to come."""
+        """Keep the sources out of the epochs to come, or alert that none can be blamed."""
+        if detection.error is None:
+            self._epochs.open_dispute(t_ns)
         for source in detection.sources:
             self._epochs.exclude(source, detection.test_ratio, t_ns)
 
-    def note_mismatch(self, t_ns: int) -> None:
-        """GNSS contradicts an inertial solution that was sure of itself."""
-        if not self._bank:
-            return
-        if t_ns >= self._distrusted_until_ns:
-            self._mismatch_ns = t_ns
-            self._log.counters["alerts"] += 1
-            message = "GNSS moves in a way that the IMU does not feel: spoofing, or an IMU fault"
-            self._log.tell(t_ns, "inertial_mismatch", Severity.WARNING, message)
-        self._distrusted_until_ns = t_ns + to_ns(_MISMATCH_HOLDS * self._tuning.profile.readmit_s)
+    def note_lock_out(self, estimate: Estimate) -> None:
+        """The filter is about to be reset although it was sure of itself."""
+        if self._bank and self._bank.rejects_gnss():
+            self._note_mismatch(estimate, self._bank)
+
+    def _note_mismatch(self, estimate: Estimate, bank: InertialMonitor) -> None:
+        mismatch = Mismatch(estimate, *bank.witness(), self._tuning.imu_to_antenna_b)
+        self.imu.note_mismatch(estimate.t_ns, mismatch)
         self._bank = None
+
+    def _alerted(self, t_ns: int) -> Bound:
+        """An IMU that is known to have failed leaves the levels of GNSS alone, while it has any."""
+        of_epoch = self._of_epoch
+        reason = self.imu.alert or (Reason.SOURCES_DISAGREE if self._epochs.dispute else None)
+        is_fresh = t_ns - of_epoch.t_ns <= of_epoch.lifetime_ns
+        if reason is None and is_fresh and of_epoch.integrity != Integrity.UNAVAILABLE:
+            return of_epoch
+        return of_epoch.withheld(Integrity.ALERT, reason or Reason.IMU_FAULT)._replace(t_ns=t_ns)
 
     def _vouches(self, estimate: Estimate, fix: Fix) -> bool:
         """A new bank takes the estimate to be right to some 300 m, which must itself be bounded."""
@@ -128,12 +148,12 @@ class IntegrityMonitor:
 
     def _bound(self, t_ns: int) -> Bound:
         of_epoch = self._of_epoch
-        if t_ns < self._distrusted_until_ns:
-            return of_epoch.withheld(Integrity.ALERT, Reason.INERTIAL_MISMATCH)._replace(t_ns=t_ns)
         of_bank = self._bank.bound() if self._bank and of_epoch.trusted else None
         is_fresh = t_ns - of_epoch.t_ns <= of_epoch.lifetime_ns
         if of_bank is None or (of_epoch.integrity == Integrity.ALERT and is_fresh):
             return of_epoch
+        if any(self._reference_error_m):
+            of_bank = of_bank.widened((*self._reference_error_m, 0.0, 0.0))
         if self._tuning.settings.integrity.p_imu > 0.0:
             # GNSS alone is the solution that tolerates a faulty IMU, so its level must hold too.
             if math.isnan(of_epoch.hpl_m):
@@ -147,4 +167,7 @@ def _epoch_monitor(tuning: Tuning, front_end: FrontEnd, log: EventLog) -> Snapsh
     if tuning.method == "batch":
         return BatchMonitor(front_end, tuning, log)
     readmit_s = tuning.profile.readmit_s
-    return SnapshotMonitor(front_end, tuning.operation, readmit_s, log, choose_evaluator(tuning))
+    evaluator = choose_evaluator(tuning)
+    return SnapshotMonitor(
+        front_end, tuning.operation, readmit_s, log, evaluator, tuning.watches_gps
+    )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,12 @@ from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector, norm, take
 from fusion.earth.wgs84 import moved
 from fusion.events import EventLog
-from fusion.gnss.error_model import B_NOM, P_CONST, P_SAT
+from fusion.gnss.error_model import B_NOM, P_CONST, P_SAT, lasting_support
 from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import SYSTEM_STRIDE
 from fusion.integrity.araim import Evaluator, Problem, Result, exclusion_share, find_exclusion
+from fusion.integrity.constellations import GPS, WATCHED_PRIOR, Dispute, GpsWatch, has_rival
 from fusion.numerics.arrays import Bools, Floats, Ints, Records
 from fusion.numerics.compiled import kernel
 from fusion.operations import Operation
@@ -47,6 +49,17 @@ class Fix(NamedTuple):
     def bounded(self) -> bool:
         return self.integrity <= Integrity.EXCEEDED
 
+    def widened(self, across_m: float, down_m: float, operation: Operation) -> "Fix":
+        """Allow for an error that shifts all the ranges together, and so no test can see."""
+        if not self.bounded:
+            return self
+        hpl_m, vpl_m = self.result.hpl_m + across_m, self.result.vpl_m + down_m
+        inside = hpl_m <= operation.hal_m and vpl_m <= operation.val_m
+        result = self.result._replace(hpl_m=hpl_m, vpl_m=vpl_m)
+        return self._replace(
+            result=result, integrity=Integrity.OK if inside else Integrity.EXCEEDED
+        )
+
     def without_levels(self) -> "Fix":
         if not self.bounded:
             return self
@@ -72,11 +85,17 @@ class SnapshotMonitor:
         readmit_s: float,
         log: EventLog,
         evaluator: Evaluator,
+        watches_gps: bool = False,
     ) -> None:
         self._front_end, self._operation, self._log = front_end, operation, log
         self._evaluator = evaluator
         self._readmit_ns = to_ns(readmit_s)
-        self._constellation_prior = front_end.model.support[:, P_CONST].copy()
+        self._support = lasting_support(front_end.model.support, operation.prior_factor())
+        self._constellation_prior = priors = self._support[:, P_CONST].copy()
+        if watches_gps and 0.0 < priors[GPS] < min(WATCHED_PRIOR, operation.budget.p_thres):
+            self._evaluator = GpsWatch(evaluator, operation, priors[GPS])
+            priors[GPS] = WATCHED_PRIOR
+        self.dispute = Dispute(readmit_s)
         self._suspects: dict[int, _Suspect] = {}
         self._alerting = False
 
@@ -90,10 +109,13 @@ class SnapshotMonitor:
         self._front_end.observe(ranges, llh, vel_n, t_ns)
         work = ranges
         for _ in range(6):
-            rows, sats, residual_m, arrays = _linearise(work, self._front_end.model.support)
+            rows, sats, residual_m, arrays = _linearise(work, self._support)
             problem = Problem(*arrays, self._constellation_prior)
             if baro is not None:
-                problem, sats = _with_baro(problem, baro), np.append(sats, BARO)
+                problem, sats = (
+                    _with_baro(problem, baro, self._operation.prior_factor()),
+                    np.append(sats, BARO),
+                )
                 residual_m = np.append(residual_m, baro.height_m - llh[2])
             problem = self._pose(problem, residual_m, work, rows, t_ns)
             kept, result, test_ratio = self._decide(problem, residual_m, sats, t_ns)
@@ -139,8 +161,13 @@ class SnapshotMonitor:
             # If nothing more will do, an earlier exclusion may have been of the wrong satellite.
             for start in (kept,) if kept.all() else (kept, np.ones_like(kept)):
                 found = self._find_exclusion(problem, residual_m, start)
-                if found is not None:
-                    return found, self._evaluate(problem, residual_m, found), test_ratio
+                if found is None:
+                    continue
+                left = self._evaluate(problem, residual_m, found)
+                if has_rival(problem, found, left, partial(self._passes, problem, residual_m)):
+                    self.open_dispute(t_ns)
+                    break
+                return found, left, test_ratio
         return kept, result, test_ratio
 
     def _remember(
@@ -185,6 +212,21 @@ class SnapshotMonitor:
             t_ns, "exclusion", Severity.WARNING, message, source=name, test_ratio=test_ratio
         )
 
+    def open_dispute(self, t_ns: int) -> None:
+        """Alert that two constellations disagree; another monitor may ask for that too."""
+        if not self.dispute:
+            self._log.counters["alerts"] += 1
+            message = (
+                "two constellations disagree and nothing says which is wrong, so neither is "
+                "excluded: one is faulty or spoofed; do not rely on the position"
+            )
+            self._log.tell(t_ns, "alert", Severity.WARNING, message, sources="constellations")
+        self.dispute.open(t_ns)
+
+    def _passes(self, problem: Problem, residual_m: Floats, rows: Bools) -> bool:
+        result = self._evaluate(problem, residual_m, rows)
+        return result.modes > 0 and result.test_ratio <= 1.0
+
     def _agree(self, problem: Problem, residual_m: Floats, rows: Bools) -> bool:
         result = self._evaluate(problem, residual_m, rows)
         return result.modes > 0 and result.test_ratio <= _READMIT_RATIO
@@ -198,6 +240,11 @@ class SnapshotMonitor:
         return shares_clock and not with_it.all() and self._agree(problem, residual_m, with_it)
 
     def _judge(self, problem: Problem, result: Result, t_ns: int) -> tuple[Integrity, Reason]:
+        if self.dispute:
+            if not self.dispute.is_settled_by(problem, result, t_ns):
+                return Integrity.ALERT, Reason.SOURCES_DISAGREE
+            message = "the alert is over: the constellations agree again"
+            self._log.tell(t_ns, "alert_cleared", Severity.INFO, message)
         alerting = result.test_ratio > 1.0
         if alerting and not self._alerting:
             self._log.counters["alerts"] += 1
@@ -217,7 +264,7 @@ class SnapshotMonitor:
         return Integrity.OK if inside else Integrity.EXCEEDED, Reason.NONE
 
 
-def _with_baro(problem: Problem, baro: BaroHeight) -> Problem:
+def _with_baro(problem: Problem, baro: BaroHeight, prior_factor: float) -> Problem:
     """Add a row that sees height alone, with no clock and no constellation."""
     row = -np.eye(1, problem.geometry.shape[1], 2)
     return Problem(
@@ -225,7 +272,7 @@ def _with_baro(problem: Problem, baro: BaroHeight) -> Problem:
         np.append(problem.variance_integrity_m2, baro.integrity_m2),
         np.append(problem.variance_accuracy_m2, baro.accuracy_m2),
         np.append(problem.bias_m, baro.bias_m),
-        np.append(problem.prior, baro.prior),
+        np.append(problem.prior, 1.0 - (1.0 - baro.prior) ** prior_factor),
         np.append(problem.constellation, -1),
         problem.constellation_prior,
     )

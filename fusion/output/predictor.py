@@ -6,8 +6,9 @@ import numpy as np
 
 from fusion.earth.rotations import euler_jacobian, euler_rad, turn_in_body
 from fusion.earth.time import to_ns
-from fusion.earth.vectors import Vector, add_scaled, norm, put, scaled, take
+from fusion.earth.vectors import Vector, add, add_scaled, between, norm, put, scaled, sub, take
 from fusion.earth.wgs84 import displaced
+from fusion.inertial.buffer import first_stuck
 from fusion.inertial.motion import (
     ANGLE_NOISE,
     KINEMATIC,
@@ -17,14 +18,16 @@ from fusion.inertial.motion import (
     Dynamics,
     Motion,
     advance,
+    first_after,
     new_motion,
     restart_growth,
 )
+from fusion.inertial.samples import GYRO
 from fusion.integrity.bound import SIGMAS, Bound, bound_row
 from fusion.numerics.arrays import Floats, Ints, Record, Records
 from fusion.numerics.compiled import kernel
 from fusion.output.snapshot import Context, Snapshot, unpack
-from fusion.solution import SOLUTION_DTYPE, Mode, Solutions
+from fusion.solution import SOLUTION_DTYPE, Integrity, Mode, Reason, Solutions
 from fusion.state.layout import ACCELERATION, ATTITUDE, MOTION, POSITION, TIME_OFFSET, VELOCITY
 
 COASTING_NS = to_ns(2.0)
@@ -76,10 +79,12 @@ def _predict(
         unpack(cov, motion)
         restart_growth(motion.transition, motion.noise)
     mode = Mode.FUSED if carrier == STRAPDOWN else Mode.ALIGNING if has_imu else Mode.GNSS
+    # The filter lags, and must not be waited for to withdraw a level.
+    stuck = first_stuck(imu_t_ns, imu, len(imu_t_ns), start_ns, times_ns[-1])
     mat_nb, weights = np.empty((3, 3)), np.empty(MOTION)
     for i in range(len(rows)):
         row = rows[i]
-        advance(motion, carrier, start_ns, t_ns, times_ns[i], imu_t_ns, imu, dynamics)
+        advance(motion, carrier, start_ns, t_ns, times_ns[i], imu_t_ns, imu, dynamics, 0.0)
         row["t_ns"] = t_ns = times_ns[i]
         _describe_position(row, motion, cov, weights)
         arm_doubt_m = context.arm_m
@@ -87,7 +92,10 @@ def _predict(
             put(row["euler_rad"], 0, (math.nan, math.nan, math.nan))
             put(row["sigma_euler_rad"], 0, (math.nan, math.nan, math.nan))
         else:
-            sigma_rad = _describe_attitude(row, motion, carrier, cov, dynamics, mat_nb, weights)
+            rates_b = _rates_over_offset(motion, t_ns, imu_t_ns, imu)
+            sigma_rad = _describe_attitude(
+                row, motion, rates_b, carrier, cov, dynamics, mat_nb, weights
+            )
             if carrier == STRAPDOWN:
                 arm_doubt_m *= min(SIGMAS * sigma_rad, 2.0)
         if carrier != STRAPDOWN:
@@ -100,6 +108,9 @@ def _predict(
         row["satellites"] = 0 if coasting else context.satellites
         row["corrections"] = 0 if coasting else context.corrections
         bound_row(row, bound, arm_doubt_m)
+        if carrier == STRAPDOWN and stuck >= 0 and t_ns >= imu_t_ns[stuck]:
+            row["integrity"], row["reason"] = Integrity.ALERT.value, Reason.IMU_FAULT.value
+            row["hpl_m"] = row["vpl_m"] = math.nan
     return t_ns
 
 
@@ -137,9 +148,30 @@ def _describe_position(row: Record, motion: Motion, cov: Floats, weights: Floats
 
 
 @kernel
+def _rates_over_offset(
+    motion: Motion, t_ns: int, imu_t_ns: Ints, imu: Floats
+) -> tuple[Vector, Vector]:
+    """Give the mean and the largest angular rate since the instant that the row describes.
+
+    A quick turn may have begun within the time offset, so the present rate will not do.
+    """
+    now_b, start_ns = take(motion.rate_b, 0), t_ns - int(1e9 * motion.x[TIME_OFFSET])
+    mean_b = most_b = now_b
+    last = first_after(imu_t_ns, t_ns) - 1
+    for k in range(last - 1, -1, -1):
+        if imu_t_ns[k] < start_ns:
+            break
+        rate_b = add(now_b, sub(take(imu[k], GYRO), take(imu[last], GYRO)))
+        mean_b = between(mean_b, rate_b, 1.0 / (last - k + 1))
+        most_b = rate_b if norm(rate_b) > norm(most_b) else most_b
+    return mean_b, most_b
+
+
+@kernel
 def _describe_attitude(
     row: Record,
     motion: Motion,
+    rates_b: tuple[Vector, Vector],
     carrier: int,
     cov: Floats,
     dynamics: Dynamics,
@@ -150,15 +182,14 @@ def _describe_attitude(
     for i in range(3):
         for j in range(3):
             mat_nb[i, j] = motion.mat_nb[i, j]
-    rate_b = take(motion.rate_b, 0)
-    turn_in_body(mat_nb, scaled(rate_b, -motion.x[TIME_OFFSET]))
+    turn_in_body(mat_nb, scaled(rates_b[0], -motion.x[TIME_OFFSET]))
     put(row["euler_rad"], 0, euler_rad(mat_nb))
     by_phi = euler_jacobian(mat_nb)
     # No motion shows how the sensing axes lie in the IMU's case.
     unseen_rad2 = motion.noise[ANGLE_NOISE, ANGLE_NOISE] + dynamics.misalignment_rad**2
     for angle in range(3):
         noise = unseen_rad2 * norm(by_phi[angle]) ** 2
-        _turn_weights(by_phi[angle], motion, weights)
+        _turn_weights(by_phi[angle], motion, rates_b[1], weights)
         row["sigma_euler_rad"][angle] = _sigma(weights, cov, noise)
     sigma_rad = norm(take(row["sigma_euler_rad"], 0))
     if carrier != STRAPDOWN or row["sigma_euler_rad"][2] > _KNOWN_YAW_RAD:
@@ -167,11 +198,11 @@ def _describe_attitude(
 
 
 @kernel
-def _turn_weights(by_phi: Vector, motion: Motion, weights: Floats) -> None:
+def _turn_weights(by_phi: Vector, motion: Motion, rate_b: Vector, weights: Floats) -> None:
     for j in range(MOTION):
         weights[j] = 0.0
         for axis in range(3):
             weights[j] += by_phi[axis] * motion.transition[ATTITUDE + axis, j]
     for axis in range(3):
         for body in range(3):
-            weights[TIME_OFFSET] -= by_phi[axis] * motion.mat_nb[axis, body] * motion.rate_b[body]
+            weights[TIME_OFFSET] -= by_phi[axis] * motion.mat_nb[axis, body] * rate_b[body]

@@ -10,11 +10,11 @@ from fusion.gnss.error_model import URA
 from fusion.gnss.signals import SYSTEM_STRIDE
 from fusion.integrity.batch import evaluate, prepare
 from fusion.integrity.batch_errors import RAMP_MPS, Arcs
-from fusion.integrity.batch_monitor import FAULT_S, check_window
+from fusion.integrity.batch_monitor import check_window
 from fusion.integrity.separation import Problem
 from fusion.numerics.arrays import Bools, Floats, Ints, Records
 from fusion.numerics.compiled import kernel
-from fusion.operations import Budget
+from fusion.operations import FAULT_S, Budget
 from fusion.prediction.levels import LevelPredictor
 from fusion.prediction.problems import Sources, pose
 from fusion.prediction.range_errors import MULTIPATH, place_in_table

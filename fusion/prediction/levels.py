@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from fusion.gnss.error_model import P_CONST, range_model
+from fusion.gnss.error_model import P_CONST, lasting_support, range_model
 from fusion.integrity import adjustment
 from fusion.integrity.adjustment import limits_of
 from fusion.integrity.araim import evaluate, exclusion_share
 from fusion.integrity.raim import evaluate_raim
 from fusion.numerics.arrays import Bools, Floats, Ints, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
-from fusion.operations import OPERATIONS, Budget
+from fusion.operations import OPERATIONS, Budget, resolve_operation
 from fusion.prediction.problems import Sources, pose
 from fusion.prediction.range_errors import Assumptions, tabulate
 from fusion.settings import Settings
@@ -33,14 +33,27 @@ class LevelPredictor:
 
     def __init__(self, settings: Settings, assumptions: Assumptions = "node") -> None:
         self.tuning = tuning = resolve(settings)
-        self.assumptions, self.operation = assumptions, tuning.operation
+        # The published studies give the whole budget to one epoch.
+        self.operation = (
+            tuning.operation if assumptions == "node" else resolve_operation(settings.integrity)
+        )
+        self.assumptions, longer = (
+            assumptions,
+            tuning.operation.prior_factor() if assumptions == "node" else 1.0,
+        )
         self.mask_rad = math.radians(tuning.profile.elevation_mask_deg)
         model, baro = range_model(settings.integrity, tuning.profile), tuning.baro_support
-        baro_row = baro.sigma_integrity_m**2, baro.sigma_accuracy_m**2, baro.b_nom_m, baro.p_fault
+        baro_row = (
+            baro.sigma_integrity_m**2,
+            baro.sigma_accuracy_m**2,
+            baro.b_nom_m,
+            longer * baro.p_fault,
+        )
+        support = lasting_support(model.support, longer)
         self.sources = Sources(
             *tabulate(tuning, model, assumptions),
-            model.support,
-            model.support[:, P_CONST].copy(),
+            support,
+            support[:, P_CONST].copy(),
             np.array([baro_row] if settings.baro else [], np.float64).reshape(-1, 4),
         )
         self.share = _all_in_view_share(self.sources) if assumptions == "node" else 1.0

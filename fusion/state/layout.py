@@ -7,6 +7,7 @@ attitude estimate is the matrix ``mat_nb``, so ``x[ATTITUDE:]`` stays zero.
 POSITION = 0  # of the IMU once aligned; of the antenna before
 VELOCITY = 3  # NED, m/s
 ATTITUDE = 6  # phi_n, rad
+YAW = 8
 NAVIGATION = 9
 """How many states the motion changes; the rest only decay or wander."""
 

@@ -20,6 +20,8 @@ class Aid(Generic[Data]):
     """Whether the aid has stopped trusting its sensor."""
     distrusted = False
     """Whether the integrity monitors have. The estimator sets it."""
+    is_checked = True
+    """Whether GNSS bears the estimate out, so that a disagreement is the sensor's. Likewise."""
 
     def start(self, estimate: Estimate) -> Iterable[Update]:
         """Set up its states in a new filter."""

@@ -19,6 +19,7 @@ from fusion.filter.estimate import Estimate
 from fusion.filter.models import baro_altitude
 from fusion.filter.updates import Effect, Restart, Retune, Rows, Updates
 from fusion.inertial.motion import KINEMATIC
+from fusion.numerics.arrays import Floats
 from fusion.settings import BaroSettings
 from fusion.solution import Severity
 from fusion.state.layout import ATTITUDE, BARO_BIAS, BARO_SCALE
@@ -31,6 +32,7 @@ _UNKNOWN_PITCH_RAD = math.radians(10.0)
 _EXCLUDE_NS, _READMIT_NS = to_ns(10.0), to_ns(30.0)
 _FRESH_NS = to_ns(1.5)
 _IMPLAUSIBLE_M = 3000.0
+_ERRORS = slice(BARO_BIAS, BARO_SCALE + 1)
 _ONE_ROW, _SOURCE = np.ones(1, np.bool_), np.array([BARO])
 
 
@@ -39,6 +41,9 @@ class BaroAid(Aid[Pressures]):
 
     def __init__(self, tuning: Tuning, log: EventLog) -> None:
         self.absolute = False
+        self.drift_m: tuple[float, float] | None = None
+        """How far it has parted from the height since it was last checked, with a sigma."""
+        self._checked: tuple[int, Floats, Floats] | None = None
         self._settings, self._log = tuning.settings.baro or BaroSettings(), log
         self._profile, self._support = tuning.profile, tuning.baro_support
         self._slope_m_per_rad = math.degrees(self._settings.pitch_slope_m_per_deg)
@@ -94,17 +99,39 @@ class BaroAid(Aid[Pressures]):
     def conclude(
         self, estimate: Estimate, data: Pressures, rows: Rows | None, effect: Effect
     ) -> tuple[()]:
-        if rows is None or effect.fused is None:
+        self.drift_m = None
+        if rows is None or effect.fused is None or effect.error is None:
             return ()
+        if self.is_checked or not self._checked:
+            self._checked = estimate.t_ns, estimate.x[_ERRORS].copy(), rows.jacobian[0, _ERRORS]
+        elif not self.excluded:
+            self.drift_m = self._drift_m(estimate, rows, effect.error, *self._checked)
         if self.excluded:
             self._watch(estimate, float(rows.innovation[0]))
         elif effect.fused[0]:
             self._passed_ns = estimate.t_ns
         else:
             self._log.counters["baro_rejected"] += 1
-            if estimate.t_ns - self._passed_ns > _EXCLUDE_NS:
+            if not self.is_checked:
+                self._passed_ns = estimate.t_ns  # It may as well be the IMU that is wrong.
+            elif estimate.t_ns - self._passed_ns > _EXCLUDE_NS:
                 self._exclude(estimate.t_ns, float(rows.innovation[0]))
         return ()
+
+    def altitude_m(self, t_ns: int) -> float:
+        """Give the latest reading, in which nothing was learned from GNSS; NaN if it is old."""
+        return self._height[1] if t_ns - self._height[0] <= _FRESH_NS else math.nan
+
+    def _drift_m(
+        self, estimate: Estimate, rows: Rows, error: Floats, t_ns: int, x: Floats, by_x: Floats
+    ) -> tuple[float, float]:
+        """Take back what the filter has put into the barometer's errors since ``t_ns``."""
+        row = rows.jacobian[0]
+        drift_m = rows.innovation[0] - row @ error + row[_ERRORS] @ (estimate.x[_ERRORS] - x)
+        change = row[_ERRORS] - by_x
+        variance_m2 = rows.variance[0] + change @ estimate.cov[_ERRORS, _ERRORS] @ change
+        variance_m2 += estimate.psd[BARO_BIAS] * (estimate.t_ns - t_ns) * 1e-9
+        return float(drift_m), math.sqrt(variance_m2)
 
     def _exclude(self, t_ns: int, innovation_m: float) -> None:
         self.excluded, self._steady = True, (0, math.inf)
@@ -158,7 +185,12 @@ class BaroAid(Aid[Pressures]):
             )
             self._log.warn_seldom(estimate.t_ns, "baro_mismatch", message, every_s=300)
             return
-        self._started, self._climb_m, self._passed_ns = True, 0.0, estimate.t_ns
+        self._started, self._climb_m, self._passed_ns, self._checked = (
+            True,
+            0.0,
+            estimate.t_ns,
+            None,
+        )
         if self.absolute:
             # The bias is as wide as the monitors take it, or the filter would pull away from them.
             variance_m2 = self._support.sigma_integrity_m**2 + self._pitch_model(estimate)[1]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fusion.earth.time import to_ns
-from fusion.earth.vectors import Vector, column, dot, take
+from fusion.earth.vectors import Vector, column, dot, norm, take
 from fusion.events import EventLog
 from fusion.filter.aids.aid import Aid
 from fusion.filter.estimate import Estimate, Family, summed_sigma
@@ -45,6 +45,7 @@ _GROUP_PSD = 1e-4  # m2/s
 _SERVICE_PSD = 1.0  # a service's clock may step as its satellites change
 _OPEN_CLOCK_M, _OPEN_DRIFT_MPS = 300.0, 300.0
 _TIMING_JITTER_S = 0.005  # between the Doppler and the IMU
+_ARM_DOUBT_M = 0.05  # no lever arm is exact, and a quick turn shows that
 _UNSEEN_NS = to_ns(300.0)
 
 _HISTORY_DTYPE = np.dtype([("version", np.int64), ("seen_ns", np.int64)])
@@ -276,6 +277,7 @@ def range_rows(
             variance[rate] = out["rate_m2ps2"] + jerk_psd * (2.0 * lag_s) ** 3 / 20.0
             if inertial:
                 variance[rate] += (dot(toward_n, take(x, ACCELERATION)) * _TIMING_JITTER_S) ** 2
+                variance[rate] += (norm(take(motion.rate_b, 0)) * _ARM_DOUBT_M) ** 2
             else:
                 for axis in range(3):
                     jacobian[rate, ACCELERATION + axis] = toward_n[axis] * lag_s

@@ -61,7 +61,7 @@ def evolve(path: Path, search: Search, make: Make) -> list[Found]:
             among = parents[threat]
             genes = Genes(rng, among[rng.integers(len(among))].genes if among else None)
             tables = flight_tables(genes, search, threat)
-            faults, allowed_s = fault_tables(genes, search, threat)
+            faults, allowed_s = fault_tables(genes, search, threat, tables["stress"])
             names = f"flight {number + 1}", threat, "timed" if allowed_s else "inside the model"
             drawn.append((genes, trial(path, search, names, tables, faults, allowed_s)))
         outcomes = make([each.run for _, each in drawn])

@@ -1,17 +1,24 @@
 """From genes to the faults of one threat."""
 
+import math
+
 from hil.campaign.config import ANY
 from hil.campaign.search import config
 from hil.campaign.search.config import Search, Threat
 from hil.campaign.search.genes import Genes
 from hil.campaign.search.space import Table
 from hil.simulator.faults.kinds import HIGHEST, IMU_AXES
+from hil.simulator.pilot import G_MPS2
 
 _SETTLED_S = 40.0  # by then the first turn has aligned the IMU
+_UNSEEN_SIGMAS, _REPEATING_GAIN = 20.0, 1.3
+_TONE_DEG_PER_SQRT_H, _TONE_MPS_PER_SQRT_H = 10.0, 5.0  # what a tone of 1 deg/s or 1 m/s2 is like
 _LAST_S = 20.0  # that a fault has, to show
 
 
-def fault_tables(genes: Genes, search: Search, threat: Threat) -> tuple[list[Table], float]:
+def fault_tables(
+    genes: Genes, search: Search, threat: Threat, stress: Table
+) -> tuple[list[Table], float]:
     """Give the faults, and for how long rows may mislead under them."""
     last_s = search.duration_s - _LAST_S
     repeats = {"kind": "imu_repeats", "start_s": 0, "share": genes.between("repeats", 0.05, 0.34)}
@@ -34,8 +41,7 @@ def fault_tables(genes: Genes, search: Search, threat: Threat) -> tuple[list[Tab
                 fault["duration_s"] = genes.size("duration", 1, last_s)
             return [*faults, fault, *[outage] * genes.chance("with an outage", 0.3)], 0.0
         case "drag_off":
-            speeds = search.least_drag_off_mps, config.MOST_DRAG_OFF_MPS
-            fault = _spoof(genes, speeds, (search.least_drag_off_mps2, config.MOST_DRAG_OFF_MPS2))
+            fault = _drag_off(genes, search, stress, bool(faults))
         case _:
             fault = _imu(genes, is_coasting=threat == "imu_coasting")
     fault["start_s"] = start_s = genes.between("start", _SETTLED_S, last_s)
@@ -71,6 +77,21 @@ def _spoof(genes: Genes, speeds_mps: tuple[float, float], pulls_mps2: tuple[floa
     if genes.chance("steady", 0.5):
         return {"kind": "spoof", "velocity_mps": genes.vector("drag", *speeds_mps)}
     return {"kind": "spoof", "acceleration_mps2": genes.vector("drag", *pulls_mps2)}
+
+
+def _drag_off(genes: Genes, search: Search, stress: Table, repeats: bool) -> Table:
+    """An IMU cannot tell a drag-off from what its own noise does in a second or two."""
+    gyro = stress.get("gyro_vibration_deg_per_sqrt_h", 0.0) + _TONE_DEG_PER_SQRT_H * stress.get(
+        "tone_dps", 0.0
+    )
+    accel = stress.get("accel_vibration_mps_per_sqrt_h", 0.0) + _TONE_MPS_PER_SQRT_H * stress.get(
+        "tone_mps2", 0.0
+    )
+    gain = stress.get("burst_gain", 1.0) * (_REPEATING_GAIN if repeats else 1.0)
+    unseen = gain * _UNSEEN_SIGMAS * (G_MPS2 * math.radians(gyro) + accel) / 60.0
+    least_mps, least_mps2 = search.least_drag_off_mps + unseen, search.least_drag_off_mps2 + unseen
+    speeds_mps = least_mps, max(config.MOST_DRAG_OFF_MPS, least_mps)
+    return _spoof(genes, speeds_mps, (least_mps2, max(config.MOST_DRAG_OFF_MPS2, least_mps2)))
 
 
 def _baro(genes: Genes) -> Table:

@@ -119,7 +119,7 @@ def test_error_growth_matches_a_minute_of_perturbed_strapdown():
 
     def fly(error):
         motion = state(error)
-        advance(motion, STRAPDOWN, 0, 0, int(t_ns[-1]), t_ns, imu, DYNAMICS)
+        advance(motion, STRAPDOWN, 0, 0, int(t_ns[-1]), t_ns, imu, DYNAMICS, 0.0)
         return motion
 
     nominal = fly(np.zeros(SIZE))

@@ -36,7 +36,15 @@ def test_five_minutes_of_manoeuvres_agree_with_python_ins():
     samples[:, :6] = imu[["accel_x", "accel_y", "accel_z", "gyro_x", "gyro_y", "gyro_z"]]
     t_ns = np.arange(len(t_s)) * 10_000_000
     advance(
-        motion, STRAPDOWN, 0, 0, int(t_ns[-1]), t_ns, samples, Dynamics(0.0, 0.0, 0.0, 1.0, 1.0)
+        motion,
+        STRAPDOWN,
+        0,
+        0,
+        int(t_ns[-1]),
+        t_ns,
+        samples,
+        Dynamics(0.0, 0.0, 0.0, 1.0, 1.0),
+        0.0,
     )
 
     llh, vel_n, attitude = unpack(peer_end)

@@ -64,7 +64,14 @@ def test_the_motion_model_matches_van_loans_discretisation():
         (np.zeros(0, np.int64), np.zeros((0, 9))),
     )
     advance(
-        motion, KINEMATIC, 0, 0, int(span_s * 1e9), *no_imu, Dynamics(0.0, 0.0, 0.0, sigma, time_s)
+        motion,
+        KINEMATIC,
+        0,
+        0,
+        int(span_s * 1e9),
+        *no_imu,
+        Dynamics(0.0, 0.0, 0.0, sigma, time_s),
+        0.0,
     )
     states = [POSITION, VELOCITY, ACCELERATION]
     assert_allclose(motion.transition[np.ix_(states[:2], states)], transition[:2], rtol=1e-3)
@@ -79,5 +86,5 @@ def test_the_time_update_matches_the_dense_product():
     dense = np.diag(np.exp(-0.5 / time_s))
     dense[:9, :MOTION], dense[CLOCK, DRIFT] = top, 0.5
     expected = dense @ cov @ dense.T
-    propagate_covariance(cov, top, np.zeros((4, 4)), time_s, np.zeros(len(cov)), 0.5)
+    propagate_covariance(cov, top, np.zeros((5, 5)), time_s, np.zeros(len(cov)), 0.5)
     assert_allclose(cov, expected, atol=1e-12)

@@ -1,0 +1,109 @@
+"""Faults of a whole constellation: when GPS's is monitored, and when none can be blamed."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fusion.earth.time import to_ns
+from fusion.gnss.signals import System
+from fusion.integrity.araim import Evaluator, Problem, Result
+from fusion.numerics.arrays import Bools, Floats, Ints
+from fusion.numerics.compiled import kernel
+from fusion.operations import Budget, Operation
+
+GPS, _QZSS = int(System.GPS), int(System.QZSS)
+WATCHED_PRIOR = 2e-7
+"""GPS's own prior is too small to give its mode any weight in a level, but it can be spoofed."""
+CHECKING_SATELLITES = 5
+"""So many of other constellations give a position that can itself be tested."""
+
+_AFFORDABLE = 1.25  # of the level that leaves GPS unmonitored
+_AGREED_RATIO, _BARELY_RATIO = 0.9, 0.7
+
+
+@kernel
+def count_families(constellation: Ints, kept: Bools) -> tuple[int, int]:
+    """Count the satellites of GPS and QZSS, which one spoofer takes together; and the rest."""
+    own = others = 0
+    for row in range(len(kept)):
+        if kept[row] and constellation[row] >= 0:
+            is_own = constellation[row] == GPS or constellation[row] == _QZSS
+            own, others = own + is_own, others + (not is_own)
+    return own, others
+
+
+def less(budget: Budget, spent: float) -> Budget:
+    """Give what is left of a budget once a fault of this probability goes unmonitored."""
+    kept = 1.0 - spent / (budget.phmi_vertical + budget.phmi_horizontal)
+    return budget._replace(
+        phmi_vertical=kept * budget.phmi_vertical,
+        phmi_horizontal=kept * budget.phmi_horizontal,
+        p_thres=budget.p_thres - spent,
+    )
+
+
+class GpsWatch:
+    """An evaluator that monitors GPS where the others allow it; elsewhere ``prior`` is spent.
+
+    It takes problems in which GPS has ``WATCHED_PRIOR``. Geometry alone decides, at no risk.
+    """
+
+    def __init__(self, evaluator: Evaluator, operation: Operation, prior: float) -> None:
+        self._evaluator, self._operation = evaluator, operation
+        self._unwatched = less(operation.budget, prior)
+
+    def __call__(
+        self, problem: Problem, residual_m: Floats, kept: Bools, budget: Budget, share: float
+    ) -> Result:
+        watched = None
+        if count_families(problem.constellation, kept)[1] >= CHECKING_SATELLITES:
+            watched = self._evaluator(problem, residual_m, kept, budget, share)
+            limits = self._operation
+            if watched.hpl_m < limits.hal_m and watched.vpl_m < limits.val_m:
+                return watched
+        priors = problem.constellation_prior.copy()
+        priors[GPS] = 0.0
+        plain = self._evaluator(
+            Problem(*problem[:6], priors), residual_m, kept, self._unwatched, share
+        )
+        if watched is None:
+            return plain
+        if watched.hpl_m < _AFFORDABLE * plain.hpl_m and watched.vpl_m < _AFFORDABLE * plain.vpl_m:
+            return watched
+        return plain._replace(test_ratio=max(plain.test_ratio, watched.test_ratio))
+
+
+def has_rival(problem: Problem, kept: Bools, left: Result, agree: Callable[[Bools], bool]) -> bool:
+    """Tell whether dropping another constellation, and keeping these dropped rows, does as well.
+
+    One satellite is far likelier to fail, so it has a rival only if the rows ``left`` barely agree.
+    """
+    family = np.where(problem.constellation == _QZSS, GPS, problem.constellation)
+    dropped, fewest = ~kept & (family >= 0), 1 if left.test_ratio > _BARELY_RATIO else 2
+    rivals = (family != each for each in set(family[kept].tolist()) - {-1})
+    return any(np.count_nonzero(rival & dropped) >= fewest and agree(rival) for rival in rivals)
+
+
+class Dispute:
+    """Two constellations disagree. That stands until both have agreed again for ``readmit_s``."""
+
+    def __init__(self, readmit_s: float) -> None:
+        self._readmit_ns = to_ns(readmit_s)
+        self._failed_ns: int | None = None
+
+    def __bool__(self) -> bool:
+        return self._failed_ns is not None
+
+    def open(self, t_ns: int) -> None:
+        self._failed_ns = t_ns
+
+    def is_settled_by(self, problem: Problem, result: Result, t_ns: int) -> bool:
+        """One that has fallen silent has not agreed."""
+        assert self._failed_ns is not None
+        counts = np.bincount(problem.constellation[problem.constellation >= 0])
+        both = np.count_nonzero(counts >= CHECKING_SATELLITES - 1) > 1
+        if not (both and result.solved and result.test_ratio <= _AGREED_RATIO):
+            self._failed_ns = t_ns
+        elif t_ns - self._failed_ns >= self._readmit_ns:
+            self._failed_ns = None
+        return self._failed_ns is None

@@ -1,0 +1,150 @@
+"""Who is blamed when sources disagree, and on what evidence an alert ends."""
+
+import numpy as np
+import pytest
+
+from fusion.solution import Integrity, Reason
+from hil.simulator.legs import Cruise, Turn
+from tests.flights import fly
+from tests.fusion.integrity.test_inertial import WEAVE, faulty, integrity, ramp
+from tests.recordings import events
+
+SLOW = "imu.rate_hz=25", "gnss.rate_hz=1", "baro.rate_hz=2"
+
+
+def flown(*faults, legs=None, duration_s=160, overrides=(), settings=lambda given: given):
+    legs = (*WEAVE, *(legs or [Cruise(duration_s=duration_s)]))
+    return fly(faulty(*faults, legs=legs, overrides=(*SLOW, *overrides)), settings)
+
+
+def spoof(**keys):
+    return {"kind": "spoof", "start_s": 70, **keys}
+
+
+def reasons(errors, start_s, end_s=np.inf):
+    return set(map(Reason, errors.between(start_s, end_s).rows["reason"].tolist()))
+
+
+@pytest.mark.parametrize("method", ["inertial", "snapshot"])
+@pytest.mark.parametrize("system", ["gps", "galileo"])
+@pytest.mark.parametrize("speed_mps", [0.2, 5.0])
+def test_of_two_constellations_that_disagree_neither_is_excluded(system, speed_mps, method):
+    drag = spoof(satellite=system, velocity_mps=[0, speed_mps, 0])
+    out, errors = flown(drag, duration_s=220, settings=integrity(method=method))
+    assert all(e.details["source"][0] == "GE"[system != "gps"] for e in events(out, "exclusion"))
+    assert len(out.solutions[-1].excluded) <= 2
+    assert (errors.between(230, np.inf).rows["integrity"] == Integrity.ALERT).all()
+    assert not errors.misleading.any()
+
+
+def test_their_dispute_ends_when_they_agree_again_and_not_when_one_falls_silent():
+    drag = spoof(satellite="gps", velocity_mps=[0, 3.0, 0])
+    silence = {"kind": "outage", "satellite": "galileo", "start_s": 100}
+    snapshot = integrity(method="snapshot")
+    assert reasons(flown(drag, silence, settings=snapshot)[1], 90) == {Reason.SOURCES_DISAGREE}
+    out, errors = flown({**drag, "duration_s": 30}, settings=snapshot)
+    assert reasons(errors, 90, 125) == {Reason.SOURCES_DISAGREE}
+    assert reasons(errors, 150) == {Reason.NONE}
+    assert len(events(out, "alert_cleared")) == 1
+    assert not errors.misleading.any()
+
+
+def test_a_constellation_that_contradicts_itself_is_excluded():
+    scatter = {"kind": "range_step", "satellite": "galileo", "size_m": 300, "scatter": True}
+    out, errors = flown({**scatter, "start_s": 70})
+    assert {name[0] for name in out.solutions[-1].excluded} == {"E"}
+    assert reasons(errors, 110) == {Reason.NONE}
+    assert not errors.misleading.any()
+
+
+@pytest.mark.parametrize("rate_mps", [0.15, 0.3, -0.8])
+def test_a_lone_ramp_is_no_spoofing_and_takes_no_other_satellite_with_it(rate_mps):
+    out, errors = flown(ramp(rate_mps, 60), overrides=('gnss.constellations=["gps24"]',))
+    assert [event.kind for event in out.events if event.severity != "info"] == ["exclusion"]
+    assert reasons(errors, 5) == {Reason.NONE}
+    assert not errors.misleading.any()
+
+
+@pytest.mark.parametrize("drag", [{"velocity_mps": [2, 0, 0]}, {"velocity_mps": [0, 30, -3]}])
+@pytest.mark.parametrize("grade", ["consumer", "tactical"])
+def test_the_alert_for_a_spoofer_lasts_as_long_as_it_does(drag, grade):
+    out, errors = flown(spoof(**drag), duration_s=420, overrides=(f"imu.grade={grade}",))
+    assert reasons(errors, 80) == {Reason.INERTIAL_MISMATCH}
+    assert not events(out, "imu_fault") and not events(out, "alert_cleared")
+    assert not errors.misleading.any()
+
+
+@pytest.mark.parametrize("drag", [{"velocity_mps": [2, 0, 0]}, {"velocity_mps": [0, 30, -3]}])
+@pytest.mark.parametrize("grade", ["consumer", "tactical"])
+def test_that_alert_ends_when_gnss_comes_back_to_the_imu(drag, grade):
+    out, errors = flown(spoof(duration_s=40, **drag), overrides=(f"imu.grade={grade}",))
+    assert reasons(errors, 80, 110) == {Reason.INERTIAL_MISMATCH}
+    assert reasons(errors, 150) == {Reason.NONE}
+    assert "come back" in events(out, "alert_cleared")[0].message
+    assert not errors.misleading.any()
+
+
+@pytest.mark.parametrize("size", [0.05, 0.5])
+@pytest.mark.parametrize("axis", [0, 2])
+def test_a_false_acceleration_is_never_taken_for_a_failed_imu(size, axis):
+    legs = Cruise(duration_s=60), Turn(turn_deg=180), Cruise(duration_s=60)
+    out, errors = flown(spoof(acceleration_mps2=(size * np.eye(3)[axis]).tolist()), legs=legs)
+    assert reasons(errors, 110) == {Reason.INERTIAL_MISMATCH}
+    assert not events(out, "imu_fault")
+
+
+@pytest.mark.parametrize("step", [{"accel_mps2": [0, 0, 0.3]}, {"gyro_dps": [0, 0.5, 0]}])
+def test_an_imu_whose_height_leaves_gnss_and_the_barometer_has_failed(step):
+    legs = Cruise(duration_s=60), Turn(turn_deg=120), Cruise(duration_s=60)
+    out, errors = flown({"kind": "imu_bias", "start_s": 70, **step}, legs=legs)
+    assert "barometer agree against it" in events(out, "imu_fault")[0].message
+    assert reasons(errors, errors.elapsed_s[-1] - 10) == {Reason.NONE}
+    assert not errors.misleading.any()
+
+
+IMU_STEP = {"kind": "imu_bias", "start_s": 80, "accel_mps2": [0, 0, 0.1]}
+BARO_STEP = {"kind": "baro_step", "start_s": 80, "size_m": 60}
+
+
+@pytest.mark.parametrize("weather", [True, False])
+@pytest.mark.parametrize("fault", [IMU_STEP, BARO_STEP], ids=["imu", "baro"])
+def test_without_gnss_neither_imu_nor_barometer_is_blamed_and_with_it_the_right_one(fault, weather):
+    outage = {"kind": "outage", "start_s": 75, "duration_s": 60}
+    overrides = (f"baro.synthetic_weather={str(weather).lower()}",)
+    out, errors = flown(outage, fault, overrides=overrides)
+    assert reasons(errors, 110, 134) == {Reason.SOURCES_DISAGREE}
+    blamed = [each for each in out.events if each.kind in ("exclusion", "imu_fault")]
+    assert {each.details["source"] for each in blamed} == {"imu" if fault is IMU_STEP else "baro"}
+    assert blamed[0].t_ns > errors.between(134, 135).rows["t_ns"][0]
+    assert not events(out, "inertial_mismatch")
+    assert reasons(errors, 170) == {Reason.NONE}
+    assert not errors.misleading.any()
+
+
+@pytest.mark.parametrize("coasting", [False, True])
+@pytest.mark.parametrize(
+    ("fault", "named"),
+    [
+        ({"kind": "imu_frozen"}, "repeats one sample"),
+        ({"kind": "imu_zeroed"}, "reads zero"),
+        ({"kind": "imu_stuck", "axes": ["gyro_z"]}, "down gyro is stuck"),
+    ],
+)
+def test_an_imu_that_stops_measuring_is_named_within_a_second(fault, named, coasting):
+    outage = [{"kind": "outage", "start_s": 60, "duration_s": 45}] * coasting
+    legs = Cruise(duration_s=40), Turn(turn_deg=90), *WEAVE
+    out, errors = flown({**fault, "start_s": 70, "duration_s": 30}, *outage, legs=legs)
+    (told,) = events(out, "imu_fault")
+    assert named in told.message and not events(out, "inertial_mismatch")
+    assert Reason.IMU_FAULT in reasons(errors, 70, 71)
+    assert reasons(errors, 74, 100) == {Reason.IMU_FAULT if coasting else Reason.NONE}
+    assert len(events(out, "aligned")) == 2
+    assert np.diff(errors.elapsed_s).max() < 0.05
+    assert not errors.misleading.any()
+
+
+@pytest.mark.parametrize("overrides", [(), ("errors.enabled=false",)], ids=["noisy", "perfect"])
+def test_repeated_samples_and_a_perfect_imu_are_no_fault(overrides):
+    out, errors = flown({"kind": "imu_repeats", "start_s": 0}, overrides=overrides)
+    assert not [event for event in out.events if event.severity != "info"]
+    assert reasons(errors, 5) == {Reason.NONE}
