@@ -21,6 +21,8 @@ class Profile:
     no_sideslip: bool = False
     vibration_mps_per_sqrt_s: float
     """Velocity noise that shaking and flexing add to the accelerometers' own."""
+    rocking_deg_per_sqrt_h: float = 0.0
+    """What real motion puts into the gyros' whole spectrum, so that it would pass for noise."""
 
     elevation_mask_deg: float
     ionosphere: str
@@ -70,6 +72,7 @@ _CAR = Profile(
     max_rest_tilt_deg=60.0,
     no_sideslip=True,
     vibration_mps_per_sqrt_s=0.015,
+    rocking_deg_per_sqrt_h=3.0,
     elevation_mask_deg=15.0,
     ionosphere="single",
     code_sigma_m=3.0,

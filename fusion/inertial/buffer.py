@@ -101,7 +101,7 @@ class ImuBuffer:
             profile.acceleration_sigma_mps2,
             profile.turn_sigma_radps,
             dynamics.velocity_psd,
-            dynamics.angle_psd,
+            dynamics.angle_psd + (math.radians(profile.rocking_deg_per_sqrt_h) / 60.0) ** 2,
         )
         self.t_ns = np.zeros(4096, np.int64)
         self.samples = np.zeros((4096, COLUMNS))

@@ -33,11 +33,13 @@ class ImuCheck:
         A hover looks like rest for a moment, so a turning at rest stands only if it has lasted.
         """
         summary, samples = summarise(*window), window[1]
+        tumbling = None
         if math.hypot(*vel_n_mps) < _REST_MPS and summary.accel_scatter_mps2 < 0.3:
             self._rest_rates = [*self._rest_rates[1 - _LASTING :], summary.gyro_radps]
-            self._at_last_rest = self._at_rest(summary)
-        elif 0 < len(self._rest_rates) < _LASTING:
-            self._rest_rates, self._at_last_rest = [], None
+            up_b = summary.accel_mps2 / max(float(np.linalg.norm(summary.accel_mps2)), 1e-9)
+            tumbling = self._tumbling(up_b)
+            has_lasted = len(self._rest_rates) == _LASTING
+            self._at_last_rest = tumbling if tumbling and has_lasted else self._tilt(up_b)
         else:
             self._rest_rates = []
         turn_radps = float(np.median(np.linalg.norm(samples[:, GYRO : GYRO + 3], axis=1)))
@@ -45,6 +47,7 @@ class ImuCheck:
             self._rate(summary)
             or _force(summary, samples, acceleration_n_mps2)
             or (_turning(turn_radps) if turn_radps > self._profile.max_turn_radps else None)
+            or tumbling
             or self._at_last_rest
         )
 
@@ -57,11 +60,12 @@ class ImuCheck:
             "correct it, or the unit of the stamps"
         )
 
-    def _at_rest(self, summary: Summary) -> str | None:
-        up_b = summary.accel_mps2 / max(float(np.linalg.norm(summary.accel_mps2)), 1e-9)
+    def _tumbling(self, up_b: Floats) -> str | None:
         tumble_radps = float(np.linalg.norm(np.cross(np.mean(self._rest_rates, axis=0), up_b)))
-        if tumble_radps > _LEAST_TUMBLE_RADPS + 6.0 * self._grade.gyro_bias_radps:
-            return _turning(tumble_radps)
+        is_large = tumble_radps > _LEAST_TUMBLE_RADPS + 6.0 * self._grade.gyro_bias_radps
+        return _turning(tumble_radps) if is_large else None
+
+    def _tilt(self, up_b: Floats) -> str | None:
         tilt_deg = math.degrees(math.acos(min(max(-up_b[2], -1.0), 1.0)))
         if tilt_deg <= self._profile.max_rest_tilt_deg:
             return None

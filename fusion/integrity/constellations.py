@@ -1,6 +1,7 @@
 """Faults of a whole constellation: when GPS's is monitored, and when none can be blamed."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from fusion.numerics.arrays import Bools, Floats, Ints
 from fusion.numerics.compiled import kernel
 from fusion.operations import Budget, Operation
 
-GPS, _QZSS = int(System.GPS), int(System.QZSS)
+GPS, QZSS = int(System.GPS), int(System.QZSS)
 WATCHED_PRIOR = 2e-7
 """GPS's own prior is too small to give its mode any weight in a level, but it can be spoofed."""
 CHECKING_SATELLITES = 5
 """So many of other constellations give a position that can itself be tested."""
+
+Levels = tuple[float, float] | Floats
 
 _AFFORDABLE = 1.25  # of the level that leaves GPS unmonitored
 _AGREED_RATIO, _BARELY_RATIO = 0.9, 0.7
@@ -27,7 +30,7 @@ def count_families(constellation: Ints, kept: Bools) -> tuple[int, int]:
     own = others = 0
     for row in range(len(kept)):
         if kept[row] and constellation[row] >= 0:
-            is_own = constellation[row] == GPS or constellation[row] == _QZSS
+            is_own = constellation[row] == GPS or constellation[row] == QZSS
             own, others = own + is_own, others + (not is_own)
     return own, others
 
@@ -40,6 +43,16 @@ def less(budget: Budget, spent: float) -> Budget:
         phmi_horizontal=kept * budget.phmi_horizontal,
         p_thres=budget.p_thres - spent,
     )
+
+
+def is_watchable(prior: float, budget: Budget) -> bool:
+    """Tell whether GPS's own prior is so small that it would go unmonitored."""
+    return 0.0 < prior < min(WATCHED_PRIOR, budget.p_thres)
+
+
+def is_affordable(watched_m: Levels, plain_m: Levels) -> Any:
+    """Compare HPL and VPL with and without GPS's mode, once it has taken them past a limit."""
+    return (watched_m[0] < _AFFORDABLE * plain_m[0]) & (watched_m[1] < _AFFORDABLE * plain_m[1])
 
 
 class GpsWatch:
@@ -68,7 +81,7 @@ class GpsWatch:
         )
         if watched is None:
             return plain
-        if watched.hpl_m < _AFFORDABLE * plain.hpl_m and watched.vpl_m < _AFFORDABLE * plain.vpl_m:
+        if is_affordable((watched.hpl_m, watched.vpl_m), (plain.hpl_m, plain.vpl_m)):
             return watched
         return plain._replace(test_ratio=max(plain.test_ratio, watched.test_ratio))
 
@@ -78,7 +91,7 @@ def has_rival(problem: Problem, kept: Bools, left: Result, agree: Callable[[Bool
 
     One satellite is far likelier to fail, so it has a rival only if the rows ``left`` barely agree.
     """
-    family = np.where(problem.constellation == _QZSS, GPS, problem.constellation)
+    family = np.where(problem.constellation == QZSS, GPS, problem.constellation)
     dropped, fewest = ~kept & (family >= 0), 1 if left.test_ratio > _BARELY_RATIO else 2
     rivals = (family != each for each in set(family[kept].tolist()) - {-1})
     return any(np.count_nonzero(rival & dropped) >= fewest and agree(rival) for rival in rivals)
@@ -90,11 +103,16 @@ class Dispute:
     def __init__(self, readmit_s: float) -> None:
         self._readmit_ns = to_ns(readmit_s)
         self._failed_ns: int | None = None
+        self.since_ns = 0
 
     def __bool__(self) -> bool:
         return self._failed_ns is not None
 
+    def close(self) -> None:
+        self._failed_ns = None
+
     def open(self, t_ns: int) -> None:
+        self.since_ns = self.since_ns if self else t_ns
         self._failed_ns = t_ns
 
     def is_settled_by(self, problem: Problem, result: Result, t_ns: int) -> bool:

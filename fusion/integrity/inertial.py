@@ -62,6 +62,7 @@ _GROUND_LASTING_SHARE = 0.25  # an antenna that moves slowly keeps its reflectio
 _FORGET_NS = to_ns(120.0)
 _FORGOTTEN = 0.2  # of the all-in-view sigma
 _ENOUGH_SATELLITES = 14
+_CONVICTING_ROWS = 3
 _DECISIVE, _URGENT_RATIO = 6.0, 3.0  # of misfit; of the threshold
 _MOST_SOURCES = 60
 # Wide enough to owe nothing to the ranges that went before.
@@ -111,6 +112,7 @@ class InertialMonitor:
         self._modes = FaultModes(self._bank.blind, np.ones(1), 0.0)
         self._updated_ns, self._caught_up_ns, self._born_ns = 0, estimate.t_ns, estimate.t_ns
         self._priors_ns, self._lone_updates, self._watches_gps = 0, _LONE_UPDATES, False
+        self._rejected = self._bank.rejected
         self._rectification = rectification(tuning.grade)
         self._lasting_share = _GROUND_LASTING_SHARE if tuning.profile.code_sigma_m else 0.0
         noise = np.zeros((MOTION + 2, MOTION + 2))
@@ -185,6 +187,7 @@ class InertialMonitor:
             self._bank.filters, self._likely(), t_ns
         )
         self._evaluate()
+        self.detection = self._convict() or self.detection
 
     def coast(self) -> None:
         if self._estimate.t_ns - self._updated_ns > _COAST_NS and len(self._sources):
@@ -296,6 +299,31 @@ class InertialMonitor:
                 estimate.t_ns, *reach[:2], _OK, _NO_REASON, operation.hal_m, operation.val_m, True,
                 *reach[2:], lifetime_ns, of_antenna=False,
             )  # fmt: skip
+
+    def _convict(self) -> Detection | None:
+        """Blame a constellation that the IMU keeps contradicting while it bears the others out.
+
+        A filter that has seen only honest satellites cannot have been led astray.
+        """
+        rejected, last_rejected, self._rejected = (
+            self._bank.rejected,
+            self._rejected,
+            self._bank.rejected.copy(),
+        )
+        if rejected.max() < _CONVICTING_ROWS or len(rejected) != len(last_rejected):
+            return None
+        removed = self._modes.removed
+        in_view = removed & (self._sources["seen_ns"] == self._updated_ns)
+        is_wide = (in_view.sum(axis=1) >= CHECKING_SATELLITES) & (
+            self._modes.prior >= WATCHED_PRIOR / 2
+        )
+        is_calm = is_wide & (rejected + last_rejected == 0)
+        is_refuted = is_wide & (np.minimum(rejected, last_rejected) >= _CONVICTING_ROWS)
+        if is_calm.sum() != 1 or not (is_refuted | is_calm)[is_wide].all() or not is_refuted.any():
+            return None
+        k, ratio = int(is_calm.argmax()), self.levels.test_ratio if self.levels else math.nan
+        error = np.nan_to_num(self._bank.filters[k, :MOTION, -1])
+        return Detection(self._sources["source"][in_view[k]].tolist(), ratio, error)
 
     def _blame(self, test_ratio: float) -> Detection | None:
         """Blame the mode whose filter fits best, unless another fits nearly as well.

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from fusion.baro.height import BaroHeight
+from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector
 from fusion.events import EventLog
 from fusion.filter.estimate import Estimate
@@ -12,6 +13,7 @@ from fusion.gnss.epoch import Epoch
 from fusion.gnss.front_end import FrontEnd
 from fusion.integrity.batch_monitor import BatchMonitor
 from fusion.integrity.bound import NO_BOUND, Bound, bound_antenna
+from fusion.integrity.constellations import CHECKING_SATELLITES
 from fusion.integrity.imu_alerts import ImuAlerts
 from fusion.integrity.inertial import OPEN_POSITION_M, Detection, InertialMonitor
 from fusion.integrity.levels import Levels
@@ -21,6 +23,8 @@ from fusion.integrity.snapshot import Fix, SnapshotMonitor
 from fusion.numerics.steps import Steps
 from fusion.solution import Integrity, Reason
 from fusion.tuning import Tuning
+
+_ARBITRATION_NS = to_ns(4.0)  # the bank has so long to say which constellation is wrong
 
 
 class Verdict(NamedTuple):
@@ -110,8 +114,10 @@ class IntegrityMonitor:
         bound = self._bound(t_ns)
         if baro_drift_m and (self._bank or self.imu.alert):
             self.imu.compare_baro(t_ns, *baro_drift_m, bound.vpl_m)
-        if not self.imu.is_trusted or self._epochs.dispute:
-            self._bank, bound = None, self._alerted(t_ns)
+        if not self.imu.is_trusted or (dispute := self._epochs.dispute):
+            bound = self._alerted(t_ns)
+            if not self.imu.is_trusted or t_ns - dispute.since_ns > _ARBITRATION_NS:
+                self._bank = None
         detection = self._bank.detection if self._bank else None
         return Verdict(estimate.revision, bound, self._excluded, detection)
 
@@ -119,6 +125,9 @@ class IntegrityMonitor:
         """Keep the sources out of the epochs to come, or alert that none can be blamed."""
         if detection.error is None:
             self._epochs.open_dispute(t_ns)
+            self._bank = None
+        elif len(detection.sources) >= CHECKING_SATELLITES:
+            self._epochs.dispute.close()
         for source in detection.sources:
             self._epochs.exclude(source, detection.test_ratio, t_ns)
 

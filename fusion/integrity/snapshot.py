@@ -17,7 +17,14 @@ from fusion.gnss.front_end import FrontEnd
 from fusion.gnss.ranges import USED
 from fusion.gnss.signals import SYSTEM_STRIDE
 from fusion.integrity.araim import Evaluator, Problem, Result, exclusion_share, find_exclusion
-from fusion.integrity.constellations import GPS, WATCHED_PRIOR, Dispute, GpsWatch, has_rival
+from fusion.integrity.constellations import (
+    GPS,
+    WATCHED_PRIOR,
+    Dispute,
+    GpsWatch,
+    has_rival,
+    is_watchable,
+)
 from fusion.numerics.arrays import Bools, Floats, Ints, Records
 from fusion.numerics.compiled import kernel
 from fusion.operations import Operation
@@ -92,7 +99,7 @@ class SnapshotMonitor:
         self._readmit_ns = to_ns(readmit_s)
         self._support = lasting_support(front_end.model.support, operation.prior_factor())
         self._constellation_prior = priors = self._support[:, P_CONST].copy()
-        if watches_gps and 0.0 < priors[GPS] < min(WATCHED_PRIOR, operation.budget.p_thres):
+        if watches_gps and is_watchable(priors[GPS], operation.budget):
             self._evaluator = GpsWatch(evaluator, operation, priors[GPS])
             priors[GPS] = WATCHED_PRIOR
         self.dispute = Dispute(readmit_s)

@@ -15,7 +15,7 @@ from fusion.integrity.separation import Problem
 from fusion.numerics.arrays import Bools, Floats, Ints, Records
 from fusion.numerics.compiled import kernel
 from fusion.operations import FAULT_S, Budget
-from fusion.prediction.levels import LevelPredictor
+from fusion.prediction.levels import LevelPredictor, Times
 from fusion.prediction.problems import Sources, pose
 from fusion.prediction.range_errors import MULTIPATH, place_in_table
 
@@ -51,12 +51,13 @@ def batch_levels(predictor: LevelPredictor, sats: Ints, toward_n: Floats, usable
     as_node, smoothing_s = predictor.assumptions == "node", float(profile.smoothing_s)
     past_codes = not profile.code_sigma_m
     window = _Window(time_s, smoothing_s, as_node, past_codes, profile.local_fault_prior)
-    figures = np.empty((len(usable), 4))
-    _fill_batches(
-        predictor.sources, window, np.array(sats, np.int64), np.ascontiguousarray(toward_n),
-        tracked, predictor.operation.budget, predictor.share, figures,
-    )  # fmt: skip
-    return predictor.judged(figures, tracked[:, -1])
+    sats, toward_n = np.array(sats, np.int64), np.ascontiguousarray(toward_n)
+
+    def fill(sources: Sources, budget: Budget, times: Times, figures: Floats) -> None:
+        sky = toward_n[times], tracked[times]
+        _fill_batches(sources, window, sats, *sky, budget, predictor.share, figures)
+
+    return predictor.judged(predictor.figures(fill, sats, tracked[:, -1]), tracked[:, -1])
 
 
 @kernel

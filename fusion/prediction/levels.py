@@ -1,13 +1,24 @@
 """Protection levels for a sky that has not been measured, from the node's own integrity core."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from fusion.gnss.error_model import P_CONST, lasting_support, range_model
+from fusion.gnss.signals import SYSTEM_STRIDE
 from fusion.integrity import adjustment
 from fusion.integrity.adjustment import limits_of
 from fusion.integrity.araim import evaluate, exclusion_share
+from fusion.integrity.constellations import (
+    CHECKING_SATELLITES,
+    GPS,
+    QZSS,
+    WATCHED_PRIOR,
+    is_affordable,
+    is_watchable,
+    less,
+)
 from fusion.integrity.raim import evaluate_raim
 from fusion.numerics.arrays import Bools, Floats, Ints, Records, aligned_dtype
 from fusion.numerics.compiled import kernel
@@ -21,6 +32,10 @@ FIGURES = ("hpl_m", "vpl_m", "emt_m", "sigma_accuracy_m")
 LEVEL_DTYPE = aligned_dtype(satellites=np.int64, **dict.fromkeys(FIGURES, float), available=bool)
 """A figure is infinite where there is none. ``available`` is all four within their limits."""
 
+Times = slice | Bools
+Fill = Callable[[Sources, Budget, Times, Floats], None]
+"""Writes the figures of the chosen times."""
+
 _NO_LIMITS = (math.inf, math.inf, math.inf, math.inf)
 
 
@@ -33,22 +48,15 @@ class LevelPredictor:
 
     def __init__(self, settings: Settings, assumptions: Assumptions = "node") -> None:
         self.tuning = tuning = resolve(settings)
-        # The published studies give the whole budget to one epoch.
-        self.operation = (
-            tuning.operation if assumptions == "node" else resolve_operation(settings.integrity)
-        )
-        self.assumptions, longer = (
-            assumptions,
-            tuning.operation.prior_factor() if assumptions == "node" else 1.0,
-        )
+        self.assumptions, self.operation, longer = assumptions, tuning.operation, 1.0
+        if assumptions == "node":
+            longer = self.operation.prior_factor()
+        else:  # The published studies give the whole budget to one epoch.
+            self.operation = resolve_operation(settings.integrity)
         self.mask_rad = math.radians(tuning.profile.elevation_mask_deg)
         model, baro = range_model(settings.integrity, tuning.profile), tuning.baro_support
-        baro_row = (
-            baro.sigma_integrity_m**2,
-            baro.sigma_accuracy_m**2,
-            baro.b_nom_m,
-            longer * baro.p_fault,
-        )
+        baro_m2 = baro.sigma_integrity_m**2, baro.sigma_accuracy_m**2
+        baro_row = *baro_m2, baro.b_nom_m, longer * baro.p_fault
         support = lasting_support(model.support, longer)
         self.sources = Sources(
             *tabulate(tuning, model, assumptions),
@@ -93,25 +101,50 @@ class LevelPredictor:
         variances_m2: tuple[Floats, Floats] | None = None,
     ) -> Records:
         """Do the same from unit lines of sight, (t, n, 3), which are finite where ``usable``."""
-        sats, budget = np.array(sats, np.int64), self.operation.budget
+        sats = np.array(sats, np.int64)
         if toward_n.shape != (len(usable), len(sats), 3) or usable.shape != toward_n.shape[:2]:
             raise ValueError(f"{len(sats)} satellites do not fit directions of {toward_n.shape}")
         given_m2 = np.empty((len(usable), 0 if variances_m2 is None else len(sats), 2))
         if variances_m2 is not None:
             given_m2[..., 0], given_m2[..., 1] = variances_m2
-        figures = np.empty((len(usable), 4))
-        if self.tuning.method == "raim":
-            for k in range(len(usable)):
-                problem = pose(self.sources, sats, toward_n[k], usable[k], given_m2[k])
+
+        def fill(sources: Sources, budget: Budget, times: Times, figures: Floats) -> None:
+            sky = toward_n[times], usable[times], given_m2[times]
+            if self.tuning.method != "raim":
+                _fill_snapshots(sources, sats, *sky, budget, self.share, self._adjust_for, figures)
+                return
+            for k, instant in enumerate(zip(*sky, strict=True)):
+                problem = pose(sources, sats, *instant)
                 residual_m, active = np.zeros(len(problem.prior)), np.ones(len(problem.prior), bool)
                 out = evaluate_raim(problem, residual_m, active, budget, self.share)
                 figures[k] = out.hpl_m, out.vpl_m, out.emt_m, out.sigma_accuracy_m
-        else:
-            _fill_snapshots(
-                self.sources, sats, toward_n, usable, given_m2,
-                budget, self.share, self._adjust_for, figures,
-            )  # fmt: skip
-        return self.judged(figures, usable)
+
+        return self.judged(self.figures(fill, sats, usable), usable)
+
+    def figures(self, fill: Fill, sats: Ints, usable: Bools) -> Floats:
+        """Give ``FIGURES``, (t, 4), watching GPS at the times at which the node would."""
+        budget, prior = self.operation.budget, float(self.sources.constellation_prior[GPS])
+
+        def under(gps_prior: float, budget: Budget, times: Times) -> Floats:
+            priors, figures = (
+                self.sources.constellation_prior.copy(),
+                np.empty((len(usable[times]), 4)),
+            )
+            priors[GPS] = gps_prior
+            fill(self.sources._replace(constellation_prior=priors), budget, times, figures)
+            return figures
+
+        watches = self.assumptions == "node" and self.tuning.watches_gps
+        if not (watches and is_watchable(prior, budget)):
+            return under(prior, budget, slice(None))
+        others = ~np.isin(sats // SYSTEM_STRIDE, (GPS, QZSS))
+        checked = usable[:, others].sum(axis=1) >= CHECKING_SATELLITES
+        figures = np.full((len(usable), 4), math.inf)
+        figures[checked] = under(WATCHED_PRIOR, budget, checked)
+        over = ~(figures[:, :2] < (self.operation.hal_m, self.operation.val_m)).all(axis=1)
+        watched, plain = figures[over], under(0.0, less(budget, prior), over)
+        figures[over] = np.where(is_affordable(watched.T, plain.T)[:, None], watched, plain)
+        return figures
 
     def judged(self, figures: Floats, usable: Bools) -> Records:
         """Set ``FIGURES``, (t, 4), against the operation's limits."""

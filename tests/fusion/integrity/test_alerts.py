@@ -25,9 +25,22 @@ def reasons(errors, start_s, end_s=np.inf):
     return set(map(Reason, errors.between(start_s, end_s).rows["reason"].tolist()))
 
 
-@pytest.mark.parametrize("method", ["inertial", "snapshot"])
 @pytest.mark.parametrize("system", ["gps", "galileo"])
-@pytest.mark.parametrize("speed_mps", [0.2, 5.0])
+@pytest.mark.parametrize("speed_mps", [2.0, 30.0])
+def test_a_constellation_that_jerks_away_from_the_imu_is_the_one_excluded(system, speed_mps):
+    out, errors = flown(spoof(satellite=system, velocity_mps=[0, speed_mps, 0]))
+    assert {event.details["source"][0] for event in events(out, "exclusion")} == {
+        "GE"[system != "gps"]
+    }
+    assert errors.horizontal_m.max() < 5.0
+    assert reasons(errors, 90) == {Reason.UNMONITORED_RISK if system == "gps" else Reason.NONE}
+    assert not errors.misleading.any()
+
+
+@pytest.mark.parametrize("system", ["gps", "galileo"])
+@pytest.mark.parametrize(
+    ("speed_mps", "method"), [(0.2, "inertial"), (0.2, "snapshot"), (5, "snapshot")]
+)
 def test_of_two_constellations_that_disagree_neither_is_excluded(system, speed_mps, method):
     drag = spoof(satellite=system, velocity_mps=[0, speed_mps, 0])
     out, errors = flown(drag, duration_s=220, settings=integrity(method=method))
