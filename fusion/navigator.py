@@ -252,7 +252,9 @@ class Navigator:
             raw, self._imu.newest_ns if self._schedule.imu_is_live else None
         )
         if jump_ns:
+            former = self._monitor
             self._jump(epochs[0].t_receiver_ns, jump_ns)
+            self._monitor.inherit(former, epochs[0].t_receiver_ns)
         for admitted in epochs:
             self._queue(admitted)
 

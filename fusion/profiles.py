@@ -22,7 +22,8 @@ class Profile:
     vibration_mps_per_sqrt_s: float
     """Velocity noise that shaking and flexing add to the accelerometers' own."""
     rocking_deg_per_sqrt_h: float = 0.0
-    """What real motion puts into the gyros' whole spectrum, so that it would pass for noise."""
+    jolting_mps_per_sqrt_s: float = 0.0
+    """What real motion puts into the IMU's whole spectrum, so that it would pass for noise."""
 
     elevation_mask_deg: float
     ionosphere: str
@@ -73,6 +74,7 @@ _CAR = Profile(
     no_sideslip=True,
     vibration_mps_per_sqrt_s=0.015,
     rocking_deg_per_sqrt_h=3.0,
+    jolting_mps_per_sqrt_s=0.05,
     elevation_mask_deg=15.0,
     ionosphere="single",
     code_sigma_m=3.0,

@@ -15,7 +15,7 @@ BANK_SHARE, GROWTH_SHARE = 0.55, 0.05
 
 # Vibration that aliases is rectified too, so the bias wanders with the noise that it adds: by
 # the grade's turn-on bias, in the time in which that noise adds this much velocity.
-_RECTIFIED_MPS = 1.5
+_RECTIFIED_MPS = 0.6
 _ROOTED_MPS2 = 1e-9  # lets the position wander 2 cm in a day
 
 

@@ -44,7 +44,7 @@ AIDING_NS = to_ns(0.5)
 _FORESEEN_M = 40.0  # one sigma
 _REPEATED_RESET_NS = to_ns(30.0)
 _REOPENED_M, _REOPENED_MPS = 10.0, 1.0
-_CHECKED_NS = to_ns(2.0)
+_CHECKED_NS, _SLOWEST_EPOCHS_NS = to_ns(2.0), to_ns(10.0)
 _UNNOTICED = Widen(np.arange(6), np.full(6, 5.0**2))  # m and m/s: an IMU's last half second
 _NOT_FUSED = Effect()
 
@@ -89,7 +89,7 @@ class Estimator:
         if tuning.settings.imu:
             filter.apply_all(self._handover.forget_sensor_errors())
         self._lock_out, self._clipping = LockOut(t_ns), False
-        self._reset_ns = self._checked_ns = 0
+        self._reset_ns = self._checked_ns = self._checked_until_ns = 0
         self._verdict: Verdict
         self._shown: Verdict | None = None
 
@@ -138,8 +138,11 @@ class Estimator:
         self._lock_out.observe(t_ns, ratio, fix, antenna_llh, estimate.cov)
         is_trusted = self._lock_out.trusts(t_ns)
         monitor.anchor(fix, antenna_llh, t_ns, is_trusted)
-        monitor.imu.weigh(fix, t_ns, self._baro.altitude_m(t_ns) if self._baro else math.nan)
-        self._checked_ns = t_ns if is_trusted and fix.consistent else self._checked_ns
+        baro_m = self._baro.altitude_m(t_ns) if self._baro else math.nan
+        monitor.imu.weigh(fix, t_ns, baro_m, is_trusted and bool(self._baro and self._baro.agrees))
+        if is_trusted and fix.consistent:
+            period_ns, self._checked_ns = min(t_ns - self._checked_ns, _SLOWEST_EPOCHS_NS), t_ns
+            self._checked_until_ns = t_ns + max(_CHECKED_NS, period_ns + AIDING_NS)
         self._apply(monitor.judge(estimate))
         return fix, baro is not None
 
@@ -163,7 +166,7 @@ class Estimator:
             self._note_clipping(summary.clipped)
         for name, aid in self._aids:
             if (own := data.get(name)) is not None:
-                aid.is_checked = t_ns - self._checked_ns <= _CHECKED_NS or not estimate.inertial
+                aid.is_checked = t_ns <= self._checked_until_ns or not estimate.inertial
                 self._filter.apply_all(aid.prepare(estimate, own))
                 self._fuse(aid, own, aid.linearise(estimate, own))
         self._monitor.coast()
@@ -267,10 +270,12 @@ class Estimator:
                 self._realign("the attitude has become too uncertain")
                 self._observe(epoch)
             return False
+        apart_n_m = offset_n_m(
+            antenna_at(estimate, self._tuning.imu_to_antenna_b, t_ns)[0], fix.llh
+        )
         if not is_lost:
-            self._monitor.note_lock_out(estimate)
-        antenna_llh = antenna_at(estimate, self._tuning.imu_to_antenna_b, t_ns)[0]
-        self._log.last_reset_m = size_m = math.hypot(*offset_n_m(antenna_llh, fix.llh))
+            self._monitor.note_lock_out(estimate, fix, apart_n_m)
+        self._log.last_reset_m = size_m = math.hypot(*apart_n_m)
         if estimate.inertial and t_ns - self._reset_ns < _REPEATED_RESET_NS:
             self._realign("the filter was reset twice in a row")
         self._reset_ns = t_ns

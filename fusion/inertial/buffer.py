@@ -100,7 +100,7 @@ class ImuBuffer:
             math.radians(settings.gyro_range_dps or math.inf),
             profile.acceleration_sigma_mps2,
             profile.turn_sigma_radps,
-            dynamics.velocity_psd,
+            dynamics.velocity_psd + profile.jolting_mps_per_sqrt_s**2,
             dynamics.angle_psd + (math.radians(profile.rocking_deg_per_sqrt_h) / 60.0) ** 2,
         )
         self.t_ns = np.zeros(4096, np.int64)

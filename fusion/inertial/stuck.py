@@ -27,6 +27,7 @@ ALL_AXES = 0b111111
 
 _LEAST_S, _CHANCE = 0.5, 1e-12
 _TOGETHER = 5  # samples
+_ZEROS = 2  # repeats of a sample that lacks even gravity
 _MEMORY = 32  # changes
 _NOISY = 0.2  # white noise reverses three times in four, and smooth motion hardly ever
 _COARSE = 3.0  # noise of fewer quanta than this dies out when the platform comes to rest
@@ -55,18 +56,19 @@ def _follow(axis: Record, step: float, step_s: float) -> None:
 @kernel
 def stuck_axes(axes: Records, sample: Floats, before: Floats, step_s: float) -> int:
     """Take the next sample, and give a bit for each axis that is stuck."""
-    together, unlikely, fine = True, 0, 0
+    together, zeroed, unlikely, fine = True, True, 0, 0
     for k in range(6):
         axis = axes[k]
         _follow(axis, sample[k] - before[k], step_s)
         together &= abs(axis["equal"] - axes[0]["equal"]) <= _TOGETHER
+        zeroed &= sample[k] == 0.0 and axis["equal"] >= _ZEROS and axis["quantum"] > 0.0
         if axis["equal_s"] >= _LEAST_S:
             chance = (1.0 - min(axis["changing"], 0.99)) ** axis["equal"]
             is_noisy = axis["reversing"] > _NOISY and axis["bend_size"] > _LEAST_NOISE
             unlikely |= (is_noisy and chance < _CHANCE) << k
             fine |= (axis["bend_size"] > _COARSE * axis["quantum"]) << k
     # Coarse axes come to rest one by one, so all six at once need not be fine.
-    return ALL_AXES if together and unlikely else unlikely & fine
+    return ALL_AXES if zeroed or (together and unlikely) else unlikely & fine
 
 
 def describe_stuck(sample: Floats) -> str:

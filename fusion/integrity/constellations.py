@@ -86,15 +86,25 @@ class GpsWatch:
         return plain._replace(test_ratio=max(plain.test_ratio, watched.test_ratio))
 
 
-def has_rival(problem: Problem, kept: Bools, left: Result, agree: Callable[[Bools], bool]) -> bool:
+def has_rival(
+    problem: Problem, kept: Bools, left: Result, evaluate: Callable[[Bools], Result]
+) -> bool:
     """Tell whether dropping another constellation, and keeping these dropped rows, does as well.
 
     One satellite is far likelier to fail, so it has a rival only if the rows ``left`` barely agree.
+    Rows too few to be tested are a rival once most of them would have to go.
     """
     family = np.where(problem.constellation == QZSS, GPS, problem.constellation)
-    dropped, fewest = ~kept & (family >= 0), 1 if left.test_ratio > _BARELY_RATIO else 2
-    rivals = (family != each for each in set(family[kept].tolist()) - {-1})
-    return any(np.count_nonzero(rival & dropped) >= fewest and agree(rival) for rival in rivals)
+    fewest = 1 if left.test_ratio > _BARELY_RATIO else 2
+    for each in set(family[kept].tolist()) - {-1}:
+        own = (family != each) & (family >= 0)
+        if (dropped := np.count_nonzero(own & ~kept)) < fewest:
+            continue
+        rival = evaluate(family != each)
+        is_most = rival.solved and 2 * dropped > np.count_nonzero(own)
+        if (rival.modes > 0 or is_most) and not rival.test_ratio > 1.0:
+            return True
+    return False
 
 
 class Dispute:
@@ -115,10 +125,10 @@ class Dispute:
         self.since_ns = self.since_ns if self else t_ns
         self._failed_ns = t_ns
 
-    def is_settled_by(self, problem: Problem, result: Result, t_ns: int) -> bool:
-        """One that has fallen silent has not agreed."""
+    def is_settled_by(self, problem: Problem, kept: Bools, result: Result, t_ns: int) -> bool:
+        """One that has fallen silent, or been excluded, has not agreed."""
         assert self._failed_ns is not None
-        counts = np.bincount(problem.constellation[problem.constellation >= 0])
+        counts = np.bincount(problem.constellation[kept & (problem.constellation >= 0)])
         both = np.count_nonzero(counts >= CHECKING_SATELLITES - 1) > 1
         if not (both and result.solved and result.test_ratio <= _AGREED_RATIO):
             self._failed_ns = t_ns

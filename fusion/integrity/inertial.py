@@ -65,6 +65,7 @@ _ENOUGH_SATELLITES = 14
 _CONVICTING_ROWS = 3
 _DECISIVE, _URGENT_RATIO = 6.0, 3.0  # of misfit; of the threshold
 _MOST_SOURCES = 60
+_FIX_SIGMAS = 5.0
 # Wide enough to owe nothing to the ranges that went before.
 OPEN_POSITION_M = 300.0
 _OPEN_SIGMA = np.repeat([OPEN_POSITION_M, 30.0], 3)
@@ -139,6 +140,14 @@ class InertialMonitor:
     def rejects_gnss(self) -> bool:
         """Tell whether the latest epoch failed the gates in a way that no one source explains."""
         return bool(self._updated_ns and self._bank.rejected[self._likely()].all())
+
+    def rules_out(self, apart_n_m: Vector, cov_m2: Floats) -> bool:
+        """Tell whether a fix this far from the estimate is outside the levels, and not by noise."""
+        bound, across_m, down_m = self.bound(), math.hypot(*apart_n_m[:2]), abs(apart_n_m[2])
+        return bound is not None and (
+            across_m > max(bound.hpl_m, _FIX_SIGMAS * math.sqrt(cov_m2[0, 0] + cov_m2[1, 1]))
+            or down_m > max(bound.vpl_m, _FIX_SIGMAS * math.sqrt(cov_m2[2, 2]))
+        )
 
     def witness(self) -> tuple[Floats, Floats]:
         """Give the error and covariance of the solution that has gone longest without GNSS."""
@@ -328,8 +337,11 @@ class InertialMonitor:
     def _blame(self, test_ratio: float) -> Detection | None:
         """Blame the mode whose filter fits best, unless another fits nearly as well.
 
-        There is no hurry, since the levels take in the separations as they are.
+        There is no hurry, since the levels take in the separations as they are. Filters that all
+        reject an epoch part only because their gates keep different rows, which blames no source.
         """
+        if self.contradicted or self.rejects_gnss():
+            return None
         removed, prior = self._modes.removed, self._modes.prior
         in_view = removed & (self._sources["seen_ns"] == self._updated_ns)
         score = self._bank.misfit + _DECISIVE * (in_view.sum(axis=1) > 1)

@@ -69,7 +69,6 @@ class IntegrityMonitor:
             # The bank remembers corrected ranges after they have ended.
             self._reference_error_m = epoch.reference_error_m
             fix = fix.widened(*epoch.reference_error_m, self._tuning.operation)
-        self.imu.arbitrate(epoch.t_ns, fix, llh[2])
         return fix if self.has_support else fix.without_levels()
 
     def observe(
@@ -109,15 +108,17 @@ class IntegrityMonitor:
     def judge(self, estimate: Estimate, baro_drift_m: tuple[float, float] | None = None) -> Verdict:
         """``baro_drift_m`` is how far the barometer has parted from the height, and the sigma."""
         bank, t_ns = self._bank, estimate.t_ns
-        if bank and bank.contradicted and not bank.detection:
+        if bank and bank.contradicted and not (bank.detection or self.imu.is_out):
             self._note_mismatch(estimate, bank)
         bound = self._bound(t_ns)
         if baro_drift_m and (self._bank or self.imu.alert):
             self.imu.compare_baro(t_ns, *baro_drift_m, bound.vpl_m)
-        if not self.imu.is_trusted or (dispute := self._epochs.dispute):
+        imu, dispute = self.imu, self._epochs.dispute
+        if dispute or not imu.is_trusted:
             bound = self._alerted(t_ns)
-            if not self.imu.is_trusted or t_ns - dispute.since_ns > _ARBITRATION_NS:
-                self._bank = None
+        # Under the barometer's alert the bank goes on, to check the GNSS that is to decide it.
+        if imu.mismatch or imu.is_out or (dispute and t_ns - dispute.since_ns > _ARBITRATION_NS):
+            self._bank = None
         detection = self._bank.detection if self._bank else None
         return Verdict(estimate.revision, bound, self._excluded, detection)
 
@@ -131,10 +132,17 @@ class IntegrityMonitor:
         for source in detection.sources:
             self._epochs.exclude(source, detection.test_ratio, t_ns)
 
-    def note_lock_out(self, estimate: Estimate) -> None:
-        """The filter is about to be reset although it was sure of itself."""
-        if self._bank and self._bank.rejects_gnss():
-            self._note_mismatch(estimate, self._bank)
+    def note_lock_out(self, estimate: Estimate, fix: Fix, apart_n_m: Vector) -> None:
+        """The filter is about to be reset onto ``fix``, although it was sure of itself."""
+        bank = self._bank
+        if bank and (bank.rejects_gnss() or bank.rules_out(apart_n_m, fix.result.covariance_m2)):
+            self._note_mismatch(estimate, bank)
+
+    def inherit(self, former: "IntegrityMonitor", t_ns: int) -> None:
+        """Take over the alerts from before a jump in GNSS time, which a spoofer can make."""
+        self.imu.inherit(former.imu)
+        if former._epochs.dispute:
+            self._epochs.dispute.open(t_ns)
 
     def _note_mismatch(self, estimate: Estimate, bank: InertialMonitor) -> None:
         mismatch = Mismatch(estimate, *bank.witness(), self._tuning.imu_to_antenna_b)

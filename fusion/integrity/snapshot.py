@@ -140,7 +140,7 @@ class SnapshotMonitor:
         if self._suspects or test_ratio > 1.0:
             excluded = self._remember(problem, residual_m, sats.tolist(), kept, test_ratio, t_ns)
             ranges["use"][rows[~kept[: len(rows)]]] = Use.EXCLUDED
-        integrity, reason = self._judge(problem, result, t_ns)
+        integrity, reason = self._judge(problem, kept, result, t_ns)
         return Fix(llh, result, integrity, reason, test_ratio, remainder_m, excluded)
 
     def _pose(
@@ -171,7 +171,7 @@ class SnapshotMonitor:
                 if found is None:
                     continue
                 left = self._evaluate(problem, residual_m, found)
-                if has_rival(problem, found, left, partial(self._passes, problem, residual_m)):
+                if has_rival(problem, found, left, partial(self._evaluate, problem, residual_m)):
                     self.open_dispute(t_ns)
                     break
                 return found, left, test_ratio
@@ -230,10 +230,6 @@ class SnapshotMonitor:
             self._log.tell(t_ns, "alert", Severity.WARNING, message, sources="constellations")
         self.dispute.open(t_ns)
 
-    def _passes(self, problem: Problem, residual_m: Floats, rows: Bools) -> bool:
-        result = self._evaluate(problem, residual_m, rows)
-        return result.modes > 0 and result.test_ratio <= 1.0
-
     def _agree(self, problem: Problem, residual_m: Floats, rows: Bools) -> bool:
         result = self._evaluate(problem, residual_m, rows)
         return result.modes > 0 and result.test_ratio <= _READMIT_RATIO
@@ -246,9 +242,11 @@ class SnapshotMonitor:
         with_it[row] = True
         return shares_clock and not with_it.all() and self._agree(problem, residual_m, with_it)
 
-    def _judge(self, problem: Problem, result: Result, t_ns: int) -> tuple[Integrity, Reason]:
+    def _judge(
+        self, problem: Problem, kept: Bools, result: Result, t_ns: int
+    ) -> tuple[Integrity, Reason]:
         if self.dispute:
-            if not self.dispute.is_settled_by(problem, result, t_ns):
+            if not self.dispute.is_settled_by(problem, kept, result, t_ns):
                 return Integrity.ALERT, Reason.SOURCES_DISAGREE
             message = "the alert is over: the constellations agree again"
             self._log.tell(t_ns, "alert_cleared", Severity.INFO, message)

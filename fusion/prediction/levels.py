@@ -141,7 +141,7 @@ class LevelPredictor:
         checked = usable[:, others].sum(axis=1) >= CHECKING_SATELLITES
         figures = np.full((len(usable), 4), math.inf)
         figures[checked] = under(WATCHED_PRIOR, budget, checked)
-        over = ~(figures[:, :2] < (self.operation.hal_m, self.operation.val_m)).all(axis=1)
+        over = ~((figures[:, 0] < self.operation.hal_m) & (figures[:, 1] < self.operation.val_m))
         watched, plain = figures[over], under(0.0, less(budget, prior), over)
         figures[over] = np.where(is_affordable(watched.T, plain.T)[:, None], watched, plain)
         return figures

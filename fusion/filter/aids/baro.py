@@ -41,6 +41,8 @@ class BaroAid(Aid[Pressures]):
 
     def __init__(self, tuning: Tuning, log: EventLog) -> None:
         self.absolute = False
+        self.agrees = True
+        """Whether the latest reading passed the gate."""
         self.drift_m: tuple[float, float] | None = None
         """How far it has parted from the height since it was last checked, with a sigma."""
         self._checked: tuple[int, Floats, Floats] | None = None
@@ -102,13 +104,14 @@ class BaroAid(Aid[Pressures]):
         self.drift_m = None
         if rows is None or effect.fused is None or effect.error is None:
             return ()
+        self.agrees = bool(effect.fused[0])
         if self.is_checked or not self._checked:
             self._checked = estimate.t_ns, estimate.x[_ERRORS].copy(), rows.jacobian[0, _ERRORS]
         elif not self.excluded:
             self.drift_m = self._drift_m(estimate, rows, effect.error, *self._checked)
         if self.excluded:
             self._watch(estimate, float(rows.innovation[0]))
-        elif effect.fused[0]:
+        elif self.agrees:
             self._passed_ns = estimate.t_ns
         else:
             self._log.counters["baro_rejected"] += 1

@@ -1,9 +1,14 @@
 """Who is blamed when sources disagree, and on what evidence an alert ends."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from fusion.measurements import GnssEpoch
 from fusion.solution import Integrity, Reason
+from hil.in_memory import navigate
+from hil.simulator.flight import simulate
 from hil.simulator.legs import Cruise, Turn
 from tests.flights import fly
 from tests.fusion.integrity.test_inertial import WEAVE, faulty, integrity, ramp
@@ -97,6 +102,74 @@ def test_that_alert_ends_when_gnss_comes_back_to_the_imu(drag, grade):
     assert not errors.misleading.any()
 
 
+def step(size_m, start_s, sign=1):
+    """A jump between two epochs."""
+    speed_mps = 2.0 * sign * size_m
+    return [
+        {"kind": "spoof", "start_s": start_s + late_s, "velocity_mps": [way * speed_mps, 0, 0]}
+        for late_s, way in ((0.2, 1), (0.7, -1))
+    ]
+
+
+@pytest.mark.parametrize("systems", ['["gps24"]', '["gps24", "galileo24"]'])
+@pytest.mark.parametrize(("jammed_s", "speed_mps"), [(5, 10), (20, 5), (40, 20)])
+def test_a_spoofer_that_jams_first_is_not_taken_for_a_satellite(jammed_s, speed_mps, systems):
+    jam = {"kind": "outage", "start_s": 68, "duration_s": jammed_s}
+    overrides = (f"gnss.constellations={systems}",)
+    drag = spoof(velocity_mps=[speed_mps, 0, 0])
+    _, errors = flown(jam, drag, duration_s=125, overrides=overrides)
+    assert reasons(errors, 75 + jammed_s) == {Reason.INERTIAL_MISMATCH}
+    assert not errors.misleading.any()
+
+
+@pytest.mark.parametrize("size_m", [15, 100])
+def test_a_jump_of_all_ranges_out_of_the_level_is_an_alert(size_m):
+    _, errors = flown(*step(size_m, 70), duration_s=80)
+    assert reasons(errors, 75) == {Reason.INERTIAL_MISMATCH}
+    assert not errors.misleading.any()
+
+
+@pytest.mark.parametrize(
+    "then",
+    [
+        [],
+        [*step(20, 200), *step(20, 220, -1)],
+        [{"kind": "imu_zeroed", "start_s": 100, "duration_s": 5}],
+    ],
+    ids=["turns", "wobble", "imu drops out"],
+)
+def test_nothing_but_letting_go_ends_a_spoofers_alert(then):
+    legs = [Cruise(duration_s=100), Turn(turn_deg=360, bank_deg=45)] * 2
+    overrides = "imu.grade=consumer", "gnss.rate_hz=0.5"
+    _, errors = flown(spoof(velocity_mps=[5, 0, 0]), *then, legs=legs, overrides=overrides)
+    assert (errors.between(80, np.inf).rows["integrity"] == Integrity.ALERT).all()
+
+
+def test_a_spoofer_cannot_have_the_imu_condemned_by_teaching_it_a_bias():
+    teach = {"kind": "spoof", "start_s": 50, "duration_s": 100, "acceleration_mps2": [0, 0, 0.01]}
+    out, errors = flown(teach, spoof(start_s=149.5, velocity_mps=[5, 0, 0]), duration_s=400)
+    assert reasons(errors, 155) == {Reason.INERTIAL_MISMATCH}
+    assert not events(out, "imu_fault")
+
+
+def test_a_jump_in_gnss_time_ends_no_alert():
+    legs = *WEAVE, Cruise(duration_s=100)
+    flight = simulate(faulty(spoof(velocity_mps=[2, 0, 0]), legs=legs, overrides=SLOW))
+    stream = list(flight.measurements())
+    for k in [k for k, each in enumerate(stream) if isinstance(each, GnssEpoch)][100:103]:
+        stream[k] = replace(stream[k], t_receiver_ns=stream[k].t_receiver_ns - 30 * 10**9)
+    out = navigate(flight.settings, stream)
+    assert events(out, "time_jump")
+    assert out.solutions[-1].reason == Reason.INERTIAL_MISMATCH
+
+
+def test_a_dispute_is_not_settled_by_excluding_most_of_one_side():
+    drag = spoof(satellite="gps", velocity_mps=[0, 3.0, 0])
+    fewer = {"kind": "outage", "satellite": "E01 E07", "start_s": 100}
+    _, errors = flown(drag, fewer, settings=integrity(method="snapshot"))
+    assert reasons(errors, 90) == {Reason.SOURCES_DISAGREE}
+
+
 @pytest.mark.parametrize("size", [0.05, 0.5])
 @pytest.mark.parametrize("axis", [0, 2])
 def test_a_false_acceleration_is_never_taken_for_a_failed_imu(size, axis):
@@ -131,6 +204,15 @@ def test_without_gnss_neither_imu_nor_barometer_is_blamed_and_with_it_the_right_
     assert blamed[0].t_ns > errors.between(134, 135).rows["t_ns"][0]
     assert not events(out, "inertial_mismatch")
     assert reasons(errors, 170) == {Reason.NONE}
+    assert not errors.misleading.any()
+
+
+@pytest.mark.parametrize("override", ["imu.grade=consumer", "gnss.rate_hz=0.2"])
+@pytest.mark.parametrize("outage_s", [None, 70, 83])
+def test_a_step_of_the_barometer_never_condemns_the_imu(override, outage_s):
+    outage = [{"kind": "outage", "start_s": outage_s, "duration_s": 110}] * bool(outage_s)
+    out, errors = flown(BARO_STEP, *outage, duration_s=200, overrides=(override,))
+    assert not events(out, "imu_fault")
     assert not errors.misleading.any()
 
 
