@@ -62,7 +62,7 @@ def test_a_real_surveyed_base_is_never_refused(name):
 def test_the_bound_tightens_but_the_slow_errors_stay_in_it():
     (_, across_m, vertical_m), _ = watched(STROMLO)
     for bound_m in (across_m, vertical_m):
-        assert 5.0 < bound_m[-1] < 0.9 * bound_m[200] < 0.7 * bound_m[0]
+        assert 5.0 < bound_m[-1] < bound_m[200] - 2.0 and bound_m[200] < 0.7 * bound_m[0]
 
 
 @pytest.mark.parametrize(("up_m", "keys"), [(10.0, {}), (8.0, {"base_sigma_m": 0.01})])

@@ -112,7 +112,9 @@ def test_a_new_ephemeris_applies_to_both_ends_of_an_old_correction():
 
 def test_a_lost_base_is_told_and_the_levels_stay_valid_until_it_is_back():
     stream = cut(60, lambda t_s: not 20 <= t_s < 45)
-    out, errors = SHORT.run(TWO, "corrections.max_age_s=5.5", stream=stream)
+    # Without the watch on GPS, whose weak mode would hide much of what corrections gain.
+    settings = "corrections.max_age_s=5.5", "integrity.gps.p_const=1e-8"
+    out, errors = SHORT.run(TWO, *settings, stream=stream)
     told = [
         (round((event.t_ns - start_ns()) / NS_PER_S), event.severity, event.details["state"])
         for event in events(out, "corrections")

@@ -160,7 +160,7 @@ def test_a_jump_in_gnss_time_ends_no_alert():
         stream[k] = replace(stream[k], t_receiver_ns=stream[k].t_receiver_ns - 30 * 10**9)
     out = navigate(flight.settings, stream)
     assert events(out, "time_jump")
-    assert out.solutions[-1].reason == Reason.INERTIAL_MISMATCH
+    assert out.rows["reason"][-1] == Reason.INERTIAL_MISMATCH
 
 
 def test_a_dispute_is_not_settled_by_excluding_most_of_one_side():

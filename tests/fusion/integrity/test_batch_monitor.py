@@ -145,6 +145,8 @@ def test_a_turning_aeroplane_with_a_barometer_is_bounded_more_tightly_than_by_sn
         integrity = IntegritySettings(
             method=method, batch_span_s=240, batch_spacing_s=120, adjust_estimator=False
         )
+        # Four minutes do not help Galileo alone, which sets the level while GPS is watched.
+        integrity = replace(integrity, gps=replace(integrity.gps, p_const=1e-8))
         out = navigate(replace(flight.settings, integrity=integrity), flight.measurements())
         assert not flight_errors(flight, out.rows).misleading.any()
         assert not events(out, "exclusion") + events(out, "alert")
