@@ -11,7 +11,7 @@ from fusion.baro.height import BaroHeight
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import Vector, scaled
 from fusion.earth.wgs84 import displaced, offset_n_m
-from fusion.estimator.recovery import LOST_M, LockOut, has_lost_attitude, move_onto
+from fusion.estimator.recovery import LOST_M, HeadingWatch, LockOut, has_lost_attitude, move_onto
 from fusion.events import EventLog
 from fusion.filter.aids.aid import Aid
 from fusion.filter.aids.baro import BaroAid
@@ -88,7 +88,7 @@ class Estimator:
         self._handover = Handover(estimate, inputs.imu, tuning, log)
         if tuning.settings.imu:
             filter.apply_all(self._handover.forget_sensor_errors())
-        self._lock_out, self._clipping = LockOut(t_ns), False
+        self._lock_out, self._heading, self._clipping = LockOut(t_ns), HeadingWatch(), False
         self._reset_ns = self._checked_ns = self._checked_until_ns = 0
         self._verdict: Verdict
         self._shown: Verdict | None = None
@@ -131,6 +131,8 @@ class Estimator:
             return fix, baro is not None
 
         # Align the IMU if it is not yet, and bound the result.
+        if self._heading.is_falsely_regained(estimate):
+            self._realign("its heading was too long unknown to be won back")
         if imu_is_live and self._gnss.satellites and not estimate.inertial:
             rest_since_ns = self._standstill.since_ns if self._standstill else None
             self._filter.apply_all(self._handover.observe(rest_since_ns))

@@ -7,6 +7,7 @@ import numpy as np
 from fusion.earth.time import to_ns
 from fusion.earth.vectors import ZERO, Vector
 from fusion.earth.wgs84 import offset_n_m
+from fusion.filter.alignment import YAW_SIGMA_RAD
 from fusion.filter.estimate import Estimate
 from fusion.filter.updates import Reset, Updates, restart
 from fusion.gnss.epoch import Epoch
@@ -17,6 +18,7 @@ from fusion.integrity.snapshot import Fix
 from fusion.numerics.arrays import Floats
 from fusion.numerics.compiled import kernel
 from fusion.numerics.kalman import cholesky_solve
+from fusion.output.predictor import KNOWN_YAW_RAD
 from fusion.state.layout import ATTITUDE, POSITION, VELOCITY
 
 LOST_M = 1000.0
@@ -24,6 +26,7 @@ LOST_M = 1000.0
 
 _PATIENCE_NS = to_ns(2.0)
 _UNCHECKED_PATIENCE_NS = to_ns(60.0)  # a solution with no redundancy may be the faulty party
+_POOR_YAW_NS = to_ns(60.0)
 _PROBATION_NS = to_ns(3.0)
 _APART_SIGMAS = 5.0
 _OPEN_POSITION_M, _OPEN_VELOCITY_MPS = 100.0, 30.0
@@ -63,6 +66,25 @@ class LockOut:
                 _trouble(ratio, antenna_llh, fix.llh, cov, fix.result.covariance_m2)
             ]
             self._since_ns = (self._since_ns or t_ns) if self._cause else None
+
+
+class HeadingWatch:
+    """A heading that has long been poor cannot be won back by a linear filter.
+
+    Its sigma may shrink all the same, so it must be found again by the aligner.
+    """
+
+    def __init__(self) -> None:
+        self._good_ns, self._sigma_rad = 0, 0.0
+
+    def is_falsely_regained(self, estimate: Estimate) -> bool:
+        before_rad = self._sigma_rad
+        self._sigma_rad = estimate.sigma(ATTITUDE + 2, 1) if estimate.inertial else 0.0
+        was_poor = before_rad > YAW_SIGMA_RAD and estimate.t_ns - self._good_ns > _POOR_YAW_NS
+        if self._sigma_rad <= YAW_SIGMA_RAD:
+            self._good_ns = estimate.t_ns
+        is_nearly_good = self._sigma_rad < min(before_rad, 1.05 * KNOWN_YAW_RAD)
+        return estimate.inertial and was_poor and is_nearly_good
 
 
 def has_lost_attitude(estimate: Estimate) -> bool:

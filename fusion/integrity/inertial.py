@@ -347,7 +347,8 @@ class InertialMonitor:
         score = self._bank.misfit + _DECISIVE * (in_view.sum(axis=1) > 1)
         score[prior <= self._tuning.bank_operation.budget.p_thres] = score[0] = math.inf
         k = int(score.argmin())
-        if in_view[k].sum() >= CHECKING_SATELLITES:
+        # A constellation counts whole, even if the epochs' test has begun to pick it apart.
+        if in_view[k].sum() > 1 and removed[k].sum() >= CHECKING_SATELLITES:
             return Detection([], test_ratio, None)
         rivals = ~(removed & removed[k]).any(axis=1)
         is_clear = score[rivals].min() - score[k] > _DECISIVE or test_ratio > _URGENT_RATIO

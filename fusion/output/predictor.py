@@ -32,7 +32,7 @@ from fusion.state.layout import ACCELERATION, ATTITUDE, MOTION, POSITION, TIME_O
 
 COASTING_NS = to_ns(2.0)
 """This long after the last range that was fused, the mode is ``coasting``."""
-_KNOWN_YAW_RAD = math.radians(10.0)
+KNOWN_YAW_RAD = math.radians(10.0)
 
 
 class Predictor:
@@ -192,7 +192,7 @@ def _describe_attitude(
         _turn_weights(by_phi[angle], motion, rates_b[1], weights)
         row["sigma_euler_rad"][angle] = _sigma(weights, cov, noise)
     sigma_rad = norm(take(row["sigma_euler_rad"], 0))
-    if carrier != STRAPDOWN or row["sigma_euler_rad"][2] > _KNOWN_YAW_RAD:
+    if carrier != STRAPDOWN or row["sigma_euler_rad"][2] > KNOWN_YAW_RAD:
         row["euler_rad"][2] = row["sigma_euler_rad"][2] = math.nan
     return sigma_rad
 

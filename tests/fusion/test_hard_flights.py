@@ -68,3 +68,7 @@ def test_a_calm_straight_leg_does_not_seem_to_show_the_heading(grade):
     ratio = yaw_over_sigma(calm_flight(grade, seed=1, duration_s=400.0))
     assert np.isfinite(ratio).sum() > 1000
     assert np.nanmax(ratio) < 4.0
+
+
+def test_a_heading_that_was_long_poor_does_not_come_back_by_itself():
+    assert np.nanmax(yaw_over_sigma(calm_flight("industrial", seed=7, duration_s=520.0))) < 4.0

@@ -55,6 +55,15 @@ def test_of_two_constellations_that_disagree_neither_is_excluded(system, speed_m
     assert not errors.misleading.any()
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_weak_constellation_is_not_picked_apart_by_a_slow_drag_of_gps(seed):
+    drag = spoof(satellite="gps", acceleration_mps2=[0.037, -0.011, 0.004])
+    fewer = {"kind": "outage", "satellite": "E01", "start_s": 0}
+    _, errors = flown(drag, fewer, duration_s=120, overrides=(f"seed={seed}",))
+    assert reasons(errors, 140) <= {Reason.SOURCES_DISAGREE, Reason.INERTIAL_MISMATCH}
+    assert not errors.misleading.any()
+
+
 def test_their_dispute_ends_when_they_agree_again_and_not_when_one_falls_silent():
     drag = spoof(satellite="gps", velocity_mps=[0, 3.0, 0])
     silence = {"kind": "outage", "satellite": "galileo", "start_s": 100}
