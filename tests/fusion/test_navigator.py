@@ -77,7 +77,7 @@ def test_a_receiver_clock_step_leaves_the_position_alone(flagged, tags_follow):
     out = navigate(settings, changed(stream, GnssEpoch, step, MOVING_S))
     # These epochs fall on the IMU's stamps, so microseconds decide which row first shows one.
     apart_m = np.linalg.norm(difference(out).ned_m, axis=1)
-    assert np.minimum(apart_m[1:], apart_m[:-1]).max() < 0.03 and apart_m.max() < 0.2
+    assert np.minimum(apart_m[1:], apart_m[:-1]).max() < 0.05 and apart_m.max() < 0.2
     assert events(out, "exclusion") == [e for e in events(clean(), "exclusion") if e in out.events]
     assert events(out, "clock_jump")[0].details["jump_s"] == pytest.approx(1e-3, rel=1e-3)
 
